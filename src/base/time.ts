@@ -19,7 +19,9 @@ export function parseTime(text: string): number | undefined {
   const [, date, day, clock = '00:00', fraction = '', offset = 'Z'] = match;
   const whole = `${date}T${clock}${offset}`;
   // Date.parse is several times faster, but rolls 30 February over into March.
-  const seconds = offset === 'Z' && day! <= '28' ? Date.parse(whole) : parseISO(whole).getTime();
+  const quick = offset === 'Z' ? Date.parse(whole) : NaN;
+  const isRight = offset === 'Z' && (day! <= '28' || new Date(quick).getUTCDate() === Number(day));
+  const seconds = isRight ? quick : parseISO(whole).getTime();
   const time = seconds + Number(fraction.slice(0, 3).padEnd(3, '0'));
   return time >= FIRST_TIME && time < END_OF_TIME ? time : undefined;
 }

@@ -5,6 +5,7 @@ import type { Json } from '../base/json.js';
 import { exceeded } from '../base/limits.js';
 import type { Limits } from '../base/limits.js';
 import { check } from './check.js';
+import { Forms } from './forms.js';
 import { termsOf } from './terms.js';
 
 const name = z.string();
@@ -142,15 +143,34 @@ export type Options = z.infer<typeof option>;
 
 const batchEnvelope = batchRequest.extend({ batch: z.array(z.unknown()).min(1) });
 
+const envelopeAlone = z.strictObject(envelope);
+const forms = new Forms<QuerySpec>();
+
 export function checkRequest(input: unknown, { batchLength, queryTerms }: Limits): Request {
-  const checked = <S extends z.ZodType>(schema: S, spec: unknown): z.output<S> => {
+  const recalled = (spec: unknown): QuerySpec | undefined => {
     if (termsOf(spec as Json, queryTerms) > queryTerms) throw exceeded('queryTerms', queryTerms);
-    return check(schema, spec);
+    return forms.recall(spec);
+  };
+  const remembered = <S extends z.ZodType>(schema: S, given: unknown, spec = given): z.output<S> => {
+    const checked = check(schema, given);
+    forms.remember(spec);
+    return checked;
   };
   // Choosing the branch first gives that branch's own error.
-  if (!isObject(input) || !('batch' in input)) return checked(singleRequest, input);
+  if (!isObject(input)) return check(singleRequest, input);
+  if (!('batch' in input)) {
+    const { option, transform, ...spec } = input;
+    const known = recalled(spec);
+    return known
+      ? { ...known, ...check(envelopeAlone, { option, transform }) }
+      : remembered(singleRequest, input, spec);
+  }
   if (Array.isArray(input.batch) && input.batch.length > batchLength)
     throw exceeded('batchLength', batchLength);
-  const request = check(batchEnvelope, input);
-  return { ...request, batch: mapAt('batch', request.batch, (spec) => checked(query, spec)) };
+  const isBare = Array.isArray(input.batch) && input.batch.length > 0 && Object.keys(input).length === 1;
+  const request = isBare ? { batch: input.batch as Json[] } : check(batchEnvelope, input);
+  return {
+    ...request,
+    batch: mapAt('batch', request.batch, (spec) => recalled(spec) ?? remembered(query, spec)),
+  };
 }
