@@ -55,6 +55,7 @@ export function subtract(from: Ranges, taken: Ranges): Ranges {
 
 /** The whole bins of `grain` milliseconds that lie inside `ranges`. */
 export function alignedInward(ranges: Ranges, grain: number): Ranges {
+  if (grain === 1) return ranges;
   return union(ranges.map(({ start, end }) => ({ start: ceilTo(start, grain), end: floorTo(end, grain) })));
 }
 

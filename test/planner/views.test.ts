@@ -116,7 +116,7 @@ test('views appear by themselves, answer from memory, and survive a restart', as
   }
   await first.settled();
   const query = { ...by({ field: 'shared' }), filter: [where('at', '>', '2021-03-03T03:03Z')] };
-  await expectReads(first, query, ['memory', 'memory']);
+  await expectReads(first, query, ['memory']);
   await first.close();
   const second = await open({ dataDir });
   await expectReads(second, query, ['rollup', 'dataset']);

@@ -4,21 +4,19 @@ type Node = Map<Json, Node | number>;
 
 /** Numbers tuples of key values in the order in which they are first seen. */
 export class Dictionary {
-  readonly #tuples: (readonly Json[])[] = [];
+  size: number;
+  /** By key, and then by code. */
+  readonly #values: Json[][] = [];
   readonly #root: Node = new Map();
   readonly #first: number;
 
   /** The codes that `base` has now hold here too. */
   constructor(private readonly base?: Dictionary) {
-    this.#first = base?.size ?? 0;
+    this.size = this.#first = base?.size ?? 0;
   }
 
-  get size(): number {
-    return this.#first + this.#tuples.length;
-  }
-
-  tupleOf(code: number): readonly Json[] {
-    return code < this.#first ? this.base!.tupleOf(code) : this.#tuples[code - this.#first]!;
+  valueAt(key: number, code: number): Json {
+    return code < this.#first ? this.base!.valueAt(key, code) : this.#values[key]![code - this.#first]!;
   }
 
   /** `tuple` is copied if it is new, so a caller may reuse it. */
@@ -27,8 +25,11 @@ export class Dictionary {
     const inherited = (this.base && this.base.#leafOf(tuple).get(last)) as number | undefined;
     if (inherited !== undefined && inherited < this.#first) return inherited;
     const leaf = this.#leafOf(tuple);
-    return (leaf.get(last) ??
-      leaf.set(last, this.#first + this.#tuples.push([...tuple]) - 1).get(last)) as number;
+    const known = leaf.get(last) as number | undefined;
+    if (known !== undefined) return known;
+    for (let key = 0; key < tuple.length; key++) (this.#values[key] ??= []).push(tuple[key]!);
+    leaf.set(last, this.size);
+    return this.size++;
   }
 
   #leafOf(tuple: readonly Json[]): Node {

@@ -1,4 +1,4 @@
-import { compareScalars, setOwn } from '../../base/json.js';
+import { setOwn } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
 import { formatRepeatedTime } from '../../base/time.js';
 import { instantAt, zoneNamed } from '../../base/zones.js';
@@ -11,12 +11,25 @@ import { path } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import { testerOf } from '../views/implication.js';
 import { textOf } from '../views/shape.js';
+import { contenders, inOrder, upTo } from './ordering.js';
 import type { Cells } from './tally.js';
 
 export type Finisher = (cells: Cells, page: Pick<Query, 'offset' | 'limit'>) => Json[];
 
-/** The value of an expression for a cell. MISSING is undefined. */
-type Getter = (cells: Cells, cell: number) => Json | undefined;
+/** MISSING is undefined. */
+type Values = (Json | undefined)[];
+
+/** The values of an expression for some cells. A column at a time keeps the loops short and of one type. */
+type Getter = (cells: Cells, picked: readonly number[]) => Values;
+
+function totalsAt(totals: Float64Array, picked: readonly number[]): Values {
+  const values: Values = new Array<null>(picked.length).fill(null);
+  for (let i = 0; i < picked.length; i++) {
+    const total = totals[picked[i]!]!;
+    if (total === total) values[i] = total;
+  }
+  return values;
+}
 
 /** A group's own columns, by their text. The binned time is a number until it is shown. */
 function ownColumns(
@@ -28,50 +41,60 @@ function ownColumns(
   for (const [k, { binned }] of keys.entries()) {
     const timeZone = k === timeKey ? binned!.bin.timeZone : undefined;
     const zone = timeZone === undefined ? undefined : zoneNamed(timeZone);
-    columns.set(textOf(instantOf(path(GROUP, keyColumn(k)), timeZone)), (cells, cell) => {
-      const key = cells.keyOf(k, cell);
-      if (k !== timeKey) return key;
-      const time = zone ? instantAt(zone, key as number) : (key as number);
-      return isShown ? formatRepeatedTime(time) : time;
+    columns.set(textOf(instantOf(path(GROUP, keyColumn(k)), timeZone)), (cells, picked) => {
+      const values = cells.keysOf(k, picked);
+      if (k !== timeKey) return values;
+      const times = zone ? values.map((clock) => instantAt(zone, clock as number)) : (values as number[]);
+      return isShown ? times.map(formatRepeatedTime) : times;
     });
   }
   for (const s of states.keys())
-    columns.set(textOf(path(GROUP, stateColumn(s))), (cells, cell) => {
-      const total = cells.states[s]![cell]!;
-      return total === total ? total : null;
-    });
+    columns.set(textOf(path(GROUP, stateColumn(s))), (cells, picked) => totalsAt(cells.states[s]!, picked));
   return columns;
+}
+
+function objectsOf(names: readonly string[], columns: readonly Values[], length: number): JsonObject[] {
+  const rows: JsonObject[] = [];
+  for (let i = 0; i < length; i++) {
+    const row: JsonObject = {};
+    for (let m = 0; m < names.length; m++) {
+      const value = columns[m]![i];
+      if (value !== undefined) setOwn(row, names[m]!, value);
+    }
+    rows.push(row);
+  }
+  return rows;
 }
 
 /** Compiles the few expressions that `resolve` builds over plain keys and states. Any other gives nothing. */
 function compile(expr: Expr, own: ReadonlyMap<string, Getter>): Getter | undefined {
   if (expr.kind === 'object') {
+    const names = expr.members.map(({ name }) => name);
     const members = expr.members.map(({ value }) => compile(value, own));
     if (members.includes(undefined)) return undefined;
-    return (cells, cell) => {
-      const row: JsonObject = {};
-      for (let m = 0; m < members.length; m++) {
-        const value = members[m]!(cells, cell);
-        if (value !== undefined) setOwn(row, expr.members[m]!.name, value);
-      }
-      return row;
-    };
+    return (cells, picked) =>
+      objectsOf(
+        names,
+        members.map((member) => member!(cells, picked)),
+        picked.length,
+      );
   }
   if (expr.kind === 'operation' && expr.operator === '/') {
     const [sum, count] = expr.operands.map((operand) => compile(operand, own));
     if (!sum || !count) return undefined;
-    return (cells, cell) => {
-      const divisor = count(cells, cell) as number;
-      return divisor ? (sum(cells, cell) as number) / divisor : null;
+    return (cells, picked) => {
+      const sums = sum(cells, picked) as number[];
+      return count(cells, picked).map((divisor, i) => (divisor ? sums[i]! / (divisor as number) : null));
     };
   }
   if (expr.kind !== 'call' || !['if_missing', 'if_null', 'get_x', 'get_y'].includes(expr.name))
     return own.get(textOf(expr));
   const inner = compile(expr.args[0]!, own);
   if (!inner || expr.name === 'if_missing') return inner;
-  if (expr.name === 'if_null') return (cells, cell) => inner(cells, cell) ?? undefined;
+  if (expr.name === 'if_null')
+    return (cells, picked) => inner(cells, picked).map((value) => value ?? undefined);
   const axis = expr.name === 'get_x' ? 0 : 1;
-  return (cells, cell) => (inner(cells, cell) as number[] | null)?.[axis] ?? null;
+  return (cells, picked) => inner(cells, picked).map((point) => (point as number[] | null)?.[axis] ?? null);
 }
 
 /** Does in this process what `finish` does in an engine, for the queries that need no more than it can do. */
@@ -92,40 +115,15 @@ export function finisherOf(
 
   const signs = query.order.map(({ descending }) => (descending ? -1 : 1));
   return (cells, { offset, limit = Infinity }) => {
-    let kept: number[] = [];
-    while (kept.length < cells.count) kept.push(kept.length);
-    for (const { column, holds } of having)
-      kept = kept.filter((cell) => holds!(column!(cells, cell) ?? null));
+    let kept = upTo(cells.count);
+    for (const { column, holds } of having) {
+      const values = column!(cells, kept);
+      kept = kept.filter((_, i) => holds!(values[i] ?? null));
+    }
     const wanted = offset + limit;
     if (order[0] && 2 * wanted < kept.length)
-      kept = contenders(kept, wanted, (cell) => order[0]!(cells, cell), signs[0]!);
-    const compare = (a: number, b: number): number => {
-      for (let k = 0; k < order.length; k++) {
-        const difference = compareScalars(order[k]!(cells, a) as Json, order[k]!(cells, b) as Json);
-        if (difference !== 0) return signs[k]! * difference;
-      }
-      return 0;
-    };
-    return kept
-      .sort(compare)
-      .slice(offset, wanted)
-      .map((cell) => output(cells, cell) as Json);
+      kept = contenders(kept, order[0](cells, kept), signs[0]!, wanted);
+    const columns = order.map((column) => column!(cells, kept) as Json[]);
+    return output(cells, inOrder(kept, columns, signs).slice(offset, wanted)) as Json[];
   };
-}
-
-/** The cells that can be among the first `count`. Where the first sort key is a number, most cannot. */
-function contenders(
-  cells: number[],
-  count: number,
-  keyOf: (cell: number) => Json | undefined,
-  sign: number,
-): number[] {
-  const keys = new Float64Array(cells.length);
-  for (let i = 0; i < cells.length; i++) {
-    const key = keyOf(cells[i]!) ?? -Infinity;
-    if (typeof key !== 'number') return cells;
-    keys[i] = sign * key;
-  }
-  const bar = keys.toSorted()[count - 1] ?? -Infinity;
-  return cells.filter((_, i) => keys[i]! <= bar);
 }

@@ -51,6 +51,13 @@ export class Fold {
     }
   }
 
+  /** Puts `found` in order, if so many were found that this is quick. */
+  sortIfDense(): void {
+    const { counts, found } = this;
+    if (8 * this.size < counts.length) return;
+    for (let code = 0, size = 0; code < counts.length; code++) if (counts[code] !== 0) found[size++] = code;
+  }
+
   clear(): void {
     for (let i = 0; i < this.size; i++) {
       const code = this.found[i]!;

@@ -17,6 +17,8 @@ import type { ResidentRollup } from './rollup.js';
 import { onlyCounts, Tally } from './tally.js';
 import type { Reading, TimeKey } from './tally.js';
 
+const ROWS_FOR_MATCH = 30;
+
 /** How a query is answered from memory. The engine computes `edges`, the time that no resident covers. */
 export interface MemoryPlan {
   readonly reads: readonly { readonly resident: ResidentRollup; readonly ranges: Ranges }[];
@@ -31,6 +33,8 @@ export interface MemoryPlan {
   ): Promise<Json[] | undefined>;
 }
 
+type ResidentReading = Reading & { readonly resident: ResidentRollup };
+
 /** The index among a rollup's keys of a column that is not its time. */
 function keyIndex(column: Expr): number {
   return column.kind === 'field' ? Number(column.name.slice(1)) - 1 : -1;
@@ -42,7 +46,7 @@ function readingOf(
   resident: ResidentRollup,
   span: TimeRange,
   timeKey?: TimeKey,
-): (Reading & { resident: ResidentRollup }) | undefined {
+): ResidentReading | undefined {
   const { shape, chunks, groups, coverage: ranges } = resident;
   const match = chunks.length > 0 && matchRollup(need, shape, span);
   if (!match) return undefined;
@@ -58,12 +62,14 @@ function readingOf(
 }
 
 /** About how many rows are merged for each millisecond that is read. Bins of time cut through merged blocks. */
-function costOf(reading: Reading, span: TimeRange, timeKey?: TimeKey): number {
-  const { chunks, groups, ranges } = reading;
+function costOf(reading: ResidentReading, span: TimeRange, timeKey?: TimeKey): number {
+  const { resident, chunks, groups, ranges } = reading;
   const rows = sumOf(chunks, ({ times }) => (timeKey ? times.length : Math.min(times.length, groups.size)));
+  // Bins leave the two ends of a brush to another resident, whose groups must then be matched with theirs.
+  const matching = resident.shape.grain > 1 ? ROWS_FOR_MATCH * groups.size : 0;
   return onlyCounts(reading)
     ? 0
-    : rows / (1 + sumOf(overlap(ranges, [span]), ({ start, end }) => end - start));
+    : (rows + matching) / (1 + sumOf(overlap(ranges, [span]), ({ start, end }) => end - start));
 }
 
 /** How the merged groups of `need` become the answer, if this process can do that. */
@@ -79,6 +85,15 @@ const endingOf = memoizedBy(
       otherTimeKeys.length === 0 && timeKey?.step !== 0 && finisherOf(query, grouping, timeKey?.index);
     return finish ? { timeKey, finish } : undefined;
   },
+);
+
+/** How each of `residents` that can would be read, the cheapest first. A brush changes none of that. */
+const readingsOf = memoizedBy(
+  (residents, { part, rows }, span) => [residents, part, rows.conditions, span],
+  (residents: readonly ResidentRollup[], need: Need, span: TimeRange, timeKey?: TimeKey) =>
+    residents
+      .flatMap((resident) => readingOf(need, resident, span, timeKey) ?? [])
+      .sort((a, b) => costOf(a, span, timeKey) - costOf(b, span, timeKey)),
 );
 
 /** Nothing for a query that only an engine can merge or finish; otherwise a plan, perhaps with no reads. */
@@ -103,14 +118,14 @@ export function planInMemory(
   const { timeKey, finish } = ending;
 
   let left = widened(query.rows.range, span);
-  const reads = residents
-    .flatMap((resident) => readingOf(need, resident, span, timeKey) ?? [])
-    .sort((a, b) => costOf(a, span, timeKey) - costOf(b, span, timeKey))
-    .flatMap((reading) => {
-      const ranges = alignedInward(overlap(left, reading.ranges), reading.resident.shape.grain);
-      left = subtract(left, ranges);
-      return ranges.length > 0 ? [{ ...reading, ranges }] : [];
-    });
+  const reads: ResidentReading[] = [];
+  for (const reading of readingsOf(residents, need, span, timeKey)) {
+    if (left.length === 0) break;
+    const ranges = alignedInward(overlap(left, reading.ranges), reading.resident.shape.grain);
+    if (ranges.length === 0) continue;
+    reads.push({ ...reading, ranges });
+    left = subtract(left, ranges);
+  }
   return {
     reads,
     edges: left.filter(({ start, end }) => start < span.end && end > span.start),

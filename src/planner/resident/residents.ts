@@ -26,6 +26,7 @@ export interface Load {
 /** The views in memory, within a budget. They are lost on a restart, and loaded again when they are wanted. */
 export class Residents {
   readonly #held: LRUCache<string, Resident>;
+  #listed?: { readonly revision: number; readonly rollups: Map<string, readonly ResidentRollup[]> };
 
   constructor(
     private readonly log: ChangeLog,
@@ -35,6 +36,7 @@ export class Residents {
     this.#held = new LRUCache({
       maxSize: Math.max(1, budget),
       dispose: (resident, _, reason) => {
+        this.#listed = undefined;
         if (reason === 'evict') onDrop(resident);
       },
     });
@@ -53,8 +55,17 @@ export class Residents {
     );
   }
 
-  rollups(catalog: Catalog, dataset: string): ResidentRollup[] {
-    return this.current(catalog, dataset).filter((resident) => resident instanceof ResidentRollup);
+  /** The same array until a write or a load, so that what is worked out from it can be kept. */
+  rollups(catalog: Catalog, dataset: string): readonly ResidentRollup[] {
+    const revision = catalog.revision();
+    if (this.#listed?.revision !== revision) this.#listed = { revision, rollups: new Map() };
+    const { rollups } = this.#listed;
+    if (!rollups.has(dataset))
+      rollups.set(
+        dataset,
+        this.current(catalog, dataset).filter((resident) => resident instanceof ResidentRollup),
+      );
+    return rollups.get(dataset)!;
   }
 
   /** The one of this name, if it can answer as of `catalog`. */
@@ -117,6 +128,7 @@ export class Residents {
     };
     // The cache reads a size only when it is given a new entry.
     this.#held.delete(name);
+    this.#listed = undefined;
     if (
       !resident.add(
         columns.map((column) => loaded.get(column)!),

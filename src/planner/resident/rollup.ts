@@ -1,5 +1,6 @@
 import { arrayFor, codedTogether, isCoded, packed } from '../../base/columns.js';
 import type { Column, Numbers } from '../../base/columns.js';
+import type { Json } from '../../base/json.js';
 import { keyColumn, stateColumn } from '../../dsl/grouping.js';
 import type { State } from '../../dsl/grouping.js';
 import type { Dataset } from '../../dsl/registration.js';
@@ -9,6 +10,7 @@ import { nameOf, needOf, ungroupedPart } from '../views/shape.js';
 import type { Rollup } from '../views/shape.js';
 import { Dictionary } from './dictionary.js';
 import { Fold } from './fold.js';
+import { inOrder, upTo } from './ordering.js';
 import { Pyramid } from './pyramid.js';
 import { Resident } from './resident.js';
 import type { Filling } from './resident.js';
@@ -84,7 +86,7 @@ export class ResidentRollup extends Resident<RolledRows> {
 
     const own = codedTogether(columns.slice(0, keys.length), length);
     if (this.#magnitude > Number.MAX_SAFE_INTEGER || own.tuples.length > MOST_GROUPS) return undefined;
-    const groupOf = new Int32Array(own.tuples.map((tuple) => this.groups.codeOf(tuple)));
+    const groupOf = this.#codesOf(own.tuples);
     if (this.groups.size > MOST_GROUPS) return undefined;
     const codes = new (arrayFor(0, this.groups.size))(length);
     recode(own.codes, groupOf, codes);
@@ -95,5 +97,14 @@ export class ResidentRollup extends Resident<RolledRows> {
     );
     const pyramid = new Pyramid({ codes, counts, states }, fold, groupOf.length);
     return { pyramid, bytes: pyramid.bytes };
+  }
+
+  /** The first groups are numbered in the order of their first key, so that most answers come out nearly sorted. */
+  #codesOf(tuples: readonly Json[][]): Int32Array {
+    const places = upTo(tuples.length);
+    const firstKeys = this.groups.size === 0 ? [tuples.map(([key = null]) => key)] : [];
+    const codes = new Int32Array(tuples.length);
+    for (const place of inOrder(places, firstKeys, [1])) codes[place] = this.groups.codeOf(tuples[place]!);
+    return codes;
   }
 }

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { isCoded, lengthOf, valueAt } from '../../base/columns.js';
 import type { Json } from '../../base/json.js';
-import { floorTo, overlap } from '../../base/ranges.js';
+import { overlap } from '../../base/ranges.js';
 import type { Ranges, TimeRange } from '../../base/ranges.js';
 import { keyColumn, stateColumn } from '../../dsl/grouping.js';
 import type { State } from '../../dsl/grouping.js';
@@ -37,7 +37,7 @@ export interface Reading {
 export interface Cells {
   readonly count: number;
   readonly states: readonly Float64Array[];
-  keyOf(key: number, cell: number): Json;
+  keysOf(key: number, cells: readonly number[]): Json[];
 }
 
 // Far above the bins that `MOST_CELLS` and the edges allow.
@@ -96,10 +96,16 @@ export class Tally implements Cells {
     if (keyCount === 0) this.#cell(0, this.#groups.codeOf([]));
   }
 
-  keyOf(key: number, cell: number): Json {
+  keysOf(key: number, cells: readonly number[]): Json[] {
     const timeIndex = this.timeKey?.index ?? Infinity;
-    if (key === timeIndex) return this.#binOfCell[cell]!;
-    return this.#groups.tupleOf(this.#groupOfCell[cell]!)[key > timeIndex ? key - 1 : key]!;
+    const keys = new Array<Json>(cells.length);
+    if (key === timeIndex) for (let i = 0; i < cells.length; i++) keys[i] = this.#binOfCell[cells[i]!]!;
+    else {
+      const place = key > timeIndex ? key - 1 : key;
+      for (let i = 0; i < cells.length; i++)
+        keys[i] = this.#groups.valueAt(place, this.#groupOfCell[cells[i]!]!);
+    }
+    return keys;
   }
 
   /** Says whether the groups stayed few enough. Other requests get a turn now and then. */
@@ -119,6 +125,7 @@ export class Tally implements Cells {
       await yieldToEventLoop();
       signal.throwIfAborted();
     }
+    fold.sortIfDense();
     this.#drain(pass, 0);
     return true;
   }
@@ -147,14 +154,17 @@ export class Tally implements Cells {
   /** Says how many rows it merged. */
   #addRange(pass: Pass, { times, pyramid }: Chunk & RolledRows, { start, end }: TimeRange): number {
     const { timeKey } = this;
-    const [first, last] = [times.firstAt(start), times.firstAt(end)];
+    const first = times.firstAt(start);
+    const last = times.firstAt(end);
+    if (first === last) return 0;
     if (!timeKey) return pyramid.foldInto(pass.fold, first, last);
     const sole = onlyCounts(pass.reading) ? this.#groups.codeOf([]) : undefined;
+    const { starts, firsts } = times.steps(timeKey.step, first, last);
     let merged = 0;
-    for (let from = first, to; from < last && !this.#isTooLarge; from = to) {
-      const time = times.at(from);
-      const bin = binStart(time, timeKey.bin);
-      to = Math.min(last, times.firstAt(floorTo(time, timeKey.step) + timeKey.step, from));
+    for (let i = 0; i < starts.length && !this.#isTooLarge; i++) {
+      const bin = binStart(starts[i]!, timeKey.bin);
+      const from = i === 0 ? first : firsts[i]!;
+      const to = firsts[i + 1] ?? last;
       if (sole === undefined) {
         merged += pyramid.foldInto(pass.fold, from, to);
         this.#drain(pass, bin);
@@ -186,9 +196,11 @@ export class Tally implements Cells {
   }
 
   #group({ groups, tests, keys }: Reading, code: number): number {
-    const tuple = groups.tupleOf(code);
-    for (const { key, holds } of tests) if (!holds(tuple[key]!)) return REJECTED;
-    return groups === this.inherited ? code : this.#groups.codeOf(keys.map((key) => tuple[key]!));
+    for (let i = 0; i < tests.length; i++)
+      if (!tests[i]!.holds(groups.valueAt(tests[i]!.key, code))) return REJECTED;
+    return groups === this.inherited
+      ? code
+      : this.#groups.codeOf(keys.map((key) => groups.valueAt(key, code)));
   }
 
   #cell(bin: number, group: number): number {
@@ -198,6 +210,7 @@ export class Tally implements Cells {
       return (this.#cellOfGroup[group] ||= this.#newCell(bin, group) + 1) - 1;
     }
     const binId = this.#binIds.get(bin) ?? this.#binIds.set(bin, this.#binIds.size).size - 1;
+    if (this.keyCount === 1) return binId < this.count ? binId : this.#newCell(bin, group);
     const id = group * MOST_BINS + binId;
     let cell = this.#cellIds.get(id);
     if (cell === undefined) this.#cellIds.set(id, (cell = this.#newCell(bin, group)));

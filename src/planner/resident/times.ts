@@ -1,8 +1,17 @@
 import { arrayFor } from '../../base/columns.js';
 import type { Numbers } from '../../base/columns.js';
+import { floorTo } from '../../base/ranges.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 
 const BLOCK_BITS = 7;
+// Steps are kept only where they add little to the size of the rows.
+const LEAST_ROWS_IN_STEP = 64;
+
+/** For each step of time that has rows, its start and its first row. */
+export interface Steps {
+  readonly starts: readonly number[];
+  readonly firsts: readonly number[];
+}
 
 export function isAscending(times: Numbers): boolean {
   for (let row = 1; row < times.length; row++) if (times[row]! < times[row - 1]!) return false;
@@ -26,6 +35,7 @@ export class Times {
   readonly #firsts: Float64Array;
   readonly #offsets: Numbers;
   readonly #unit: number;
+  readonly #steps = new Map<number, Steps>();
 
   constructor(times: Numbers) {
     this.length = times.length;
@@ -63,9 +73,31 @@ export class Times {
       Math.min(this.length, (block + 1) << BLOCK_BITS),
     );
   }
+
+  /** The steps of this width that the rows from `first` up to `last` lie in. The earliest may begin before `first`. */
+  steps(width: number, first: number, last: number): Steps {
+    const most = (this.at(this.length - 1) - this.at(0)) / width;
+    if (most * LEAST_ROWS_IN_STEP > this.length) return this.#findSteps(width, first, last);
+    if (!this.#steps.has(width)) this.#steps.set(width, this.#findSteps(width, 0, this.length));
+    const { starts, firsts } = this.#steps.get(width)!;
+    const from = firstNotBelow(firsts, first + 1, 0, firsts.length) - 1;
+    const to = firstNotBelow(firsts, last, from, firsts.length);
+    return { starts: starts.slice(from, to), firsts: firsts.slice(from, to) };
+  }
+
+  #findSteps(width: number, first: number, last: number): Steps {
+    const steps = { starts: [] as number[], firsts: [] as number[] };
+    for (let row = first; row < last;) {
+      const start = floorTo(this.at(row), width);
+      steps.starts.push(start);
+      steps.firsts.push(row);
+      row = this.firstAt(start + width, row + 1);
+    }
+    return steps;
+  }
 }
 
-function firstNotBelow(numbers: Numbers, least: number, low: number, high: number): number {
+function firstNotBelow(numbers: ArrayLike<number>, least: number, low: number, high: number): number {
   while (low < high) {
     const middle = (low + high) >> 1;
     if (numbers[middle]! < least) low = middle + 1;

@@ -62,17 +62,13 @@ export function widened(range: TimeRange, span: TimeRange): Ranges {
 
 /** Splits the time of a need among the views that are valid for it, smallest first, and leaves the rest to the dataset. */
 export class Router {
-  readonly #sources: Source[];
-
   constructor(
     private readonly catalog: Catalog,
-    sources: readonly Source[],
-  ) {
-    this.#sources = [...sources];
-  }
+    private sources: readonly Source[],
+  ) {}
 
   add(source: Source): void {
-    this.#sources.push(source);
+    this.sources = [...this.sources, source];
   }
 
   route(need: Need, ranges?: Ranges): Read[] {
@@ -112,7 +108,7 @@ export class Router {
   }
 
   #matches(need: Need, span: TimeRange): Match[] {
-    const matches = this.#sources.flatMap((source): Match[] => {
+    const matches = this.sources.flatMap((source): Match[] => {
       const { shape } = source;
       if (shape.dataset !== need.rows.dataset.name) return [];
       if (shape.kind === 'subset') {
