@@ -88,9 +88,9 @@ const endingOf = memoizedBy(
 );
 
 /** How each of `residents` that can would be read, the cheapest first. A brush changes none of that. */
-const readingsOf = memoizedBy(
+const readingsOf = memoizedBy<[readonly ResidentRollup[], Need, TimeRange, TimeKey?], ResidentReading[]>(
   (residents, { part, rows }, span) => [residents, part, rows.conditions, span],
-  (residents: readonly ResidentRollup[], need: Need, span: TimeRange, timeKey?: TimeKey) =>
+  (residents, need, span, timeKey) =>
     residents
       .flatMap((resident) => readingOf(need, resident, span, timeKey) ?? [])
       .sort((a, b) => costOf(a, span, timeKey) - costOf(b, span, timeKey)),
