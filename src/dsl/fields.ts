@@ -93,15 +93,15 @@ export class Fields {
     throw new DewberryError('unknown_field', `There is no field ${show(name)} in ${this.owner}.${hint}`, at);
   }
 
-  /** The field of a level, after those of the levels above it. */
-  levelsDownTo(name: string, level: string): Field[] {
+  /** The fields of a Hierarchy from the top down, and the place of `level` among them. */
+  levelIn(name: string, level: string): { levels: Field[]; place: number } {
     const levels = this.hierarchies.get(name);
     if (!levels)
       throw badRequest(
         `level applies to a Hierarchy, and ${show(name)} is a ${datatypeOf(this.get(name, 'field'))}.`,
         'field',
       );
-    if (levels.has(level)) return [...levels.values()].slice(0, [...levels.keys()].indexOf(level) + 1);
+    if (levels.has(level)) return { levels: [...levels.values()], place: [...levels.keys()].indexOf(level) };
     const hint = didYouMean(level, levels.keys()) || ` Its levels are: ${[...levels.keys()].join(', ')}.`;
     throw badRequest(`${show(name)} has no level ${show(level)}.${hint}`, 'apply.args.level');
   }

@@ -19,8 +19,9 @@ export interface TimeBin {
 /** A group key. One that bins a time also says which time, and how. */
 export interface Key extends Field {
   readonly binned?: { readonly time: Expr; readonly bin: TimeBin };
-  /** For a level of a Hierarchy, the levels above it. */
+  /** For a level of a Hierarchy, the levels above it and the next below. */
   readonly above?: readonly Field[];
+  readonly below?: Field;
 }
 
 const CELLS_PER_DEGREE = { geoCellTenth: 10, geoCellHundredth: 100, geoCellThousandth: 1000 };
@@ -37,8 +38,8 @@ const DURATIONS: Record<TimeBin['unit'], (x: number) => Expr> = {
 
 export function resolveKey({ field: name, apply, as = name }: KeySpec, fields: Fields): Key {
   if (apply?.name === 'level') {
-    const above = fields.levelsDownTo(name, apply.args.level);
-    return { ...above.pop()!, name: as, above };
+    const { levels, place } = fields.levelIn(name, apply.args.level);
+    return { ...levels[place]!, name: as, above: levels.slice(0, place), below: levels[place + 1] };
   }
   const field = fields.get(name, 'field');
   const key = { ...field, name: as };

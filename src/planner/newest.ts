@@ -15,6 +15,8 @@ export interface Reader {
   /** The rows that `query` would go through within a range. */
   workOf(query: Query): (range: TimeRange) => number;
   run(query: Query): Promise<Json[]>;
+  /** When the last `count` of the query's records are, newest first, if that is known with no statement. */
+  newestTimes(query: Query, count: number): string[] | undefined;
 }
 
 /** Answers a query for the newest records without reading its whole range. `extent` is the range's part with records. */
@@ -29,12 +31,11 @@ export async function newestRecords(reader: Reader, query: Query, extent: TimeRa
 
   // A view that lacks a listed field can still say when the records are.
   const times: Query = { ...query, order: order.slice(0, 1), output: rows.time!, offset: 0, limit: wanted };
-  if (
-    rows.conditions.length > 0 &&
-    wanted <= MOST_LOCATED &&
-    reader.workOf(times)(extent) < work(extent) / 2
-  ) {
-    const values = await newestRecords(reader, times, extent);
+  const locate = async (): Promise<Json[] | undefined> =>
+    reader.newestTimes(query, wanted) ??
+    (reader.workOf(times)(extent) < work(extent) / 2 ? newestRecords(reader, times, extent) : undefined);
+  const values = rows.conditions.length > 0 && wanted <= MOST_LOCATED && (await locate());
+  if (values) {
     if (values.length === 0) return [];
     const located = within({
       start: Date.parse(values.at(-1) as string),

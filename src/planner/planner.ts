@@ -7,6 +7,7 @@ import { tooManyRows } from '../base/limits.js';
 import { intersect, isEmpty } from '../base/ranges.js';
 import type { Ranges, TimeRange } from '../base/ranges.js';
 import { Semaphore } from '../base/semaphore.js';
+import { formatTime } from '../base/time.js';
 import { Catalog } from '../catalog/catalog.js';
 import { recordsIn } from '../catalog/statistics.js';
 import type { Statistics } from '../catalog/statistics.js';
@@ -62,7 +63,7 @@ export class Planner {
   /** A subset that the request computed, and that may be worth keeping. */
   sharedScan?: SharedScan;
   #needsEngine = false;
-  readonly #spent: { query: Query; millis: number }[] = [];
+  readonly #spent: { query: Query; millis: number; isFromMemory: boolean }[] = [];
 
   constructor(
     readonly snapshot: Snapshot,
@@ -96,30 +97,32 @@ export class Planner {
   async answer(query: Query, started = performance.now()): Promise<Json[]> {
     if (query.estimableCount !== undefined)
       return [{ [query.estimableCount]: this.#statistics(query).count }];
-    const rows = await (this.shared.isOn && !this.#isInMemory(query)
-      ? this.shared.cache.through(this.#cacheKey(query), this.signal, () => this.#compute(query))
+    const isFromMemory = this.#isInMemory(query);
+    const rows = await (this.shared.isOn && !isFromMemory
+      ? this.shared.cache.through(this.keyOf(query), this.signal, () => this.#compute(query))
       : this.#compute(query));
-    this.#spent.push({ query, millis: performance.now() - started });
+    this.#spent.push({ query, millis: performance.now() - started, isFromMemory });
     return rows;
   }
 
   /** Notes an answer that was computed in slices. */
   remember(query: Query, rows: Json[] | undefined, millis: number): void {
-    this.#spent.push({ query, millis });
-    if (rows && this.shared.isOn) this.shared.cache.set(this.#cacheKey(query), rows);
+    this.#spent.push({ query, millis, isFromMemory: false });
+    if (rows && this.shared.isOn) this.shared.cache.set(this.keyOf(query), rows);
   }
 
   /** Tells the views what the request read, and what it lacked. This can wait until it is answered. */
   report(): void {
-    const request = {};
+    const spent = this.#spent.splice(0);
+    const request = { hasGroups: spent.some(({ query }) => query.groups), isOnServer: this.catalog.isShared };
     for (const view of this.viewsRead) this.shared.use(view);
-    for (const { query, millis } of this.#spent.splice(0)) {
+    for (const { query, millis, isFromMemory } of spent) {
       const statistics = this.#statistics(query);
       if (!this.shared.isOn || !this.extentOf(query)) continue;
       const share = recordsIn(statistics, [query.rows.range]) / statistics.count;
-      const suitsMemory = planInMemory(query, needsOf(query), [], statistics.span!) !== undefined;
-      for (const need of needsOf(query))
-        this.shared.demand.note({ request, query, need, statistics, millis, share, suitsMemory });
+      const suitsMemory = isFromMemory || !!planInMemory(query, needsOf(query), [], statistics.span!);
+      const usage = { request, query, statistics, millis, share, suitsMemory, isFromMemory };
+      for (const need of needsOf(query)) this.shared.demand.note({ ...usage, need });
     }
   }
 
@@ -144,6 +147,17 @@ export class Planner {
 
   async run(query: Query): Promise<Json[]> {
     return this.snapshot.query(this.#withinRowLimit(query), this.signal);
+  }
+
+  newestTimes({ rows }: Query, count: number): string[] | undefined {
+    if (!this.shared.isOn || rows.joins.length > 0) return undefined;
+    for (const resident of this.shared.residents.rollups(this.catalog, rows.dataset.name)) {
+      const found = resident.hasRowForEach(rows.conditions) && resident.newest(rows.range, count);
+      if (!found) continue;
+      this.#read(resident);
+      return found.map(({ chunk, row }) => formatTime(chunk.times.at(row)));
+    }
+    return undefined;
   }
 
   /** The answer, if a listing has it. */
@@ -249,10 +263,11 @@ export class Planner {
   });
 
   #isCached(query: Query): boolean {
-    return this.shared.isOn && this.shared.cache.has(this.#cacheKey(query));
+    return this.shared.isOn && this.shared.cache.has(this.keyOf(query));
   }
 
-  readonly #cacheKey = memoized((query: Query): string =>
+  /** The same for two queries only if their answers are. */
+  readonly keyOf = memoized((query: Query): string =>
     stringifyJson([datasetsRead(query).map((name) => this.catalog.revision(name)), query.spec]),
   );
 

@@ -92,18 +92,9 @@ export class Listing extends Resident<ListedRows> {
 
   /** Nothing, unless it covers all the time that decides the answer. */
   answer({ rows: { range }, offset, limit = 0 }: Query): Json[] | undefined {
-    const found: (() => Json)[] = [];
-    for (let end = range.end; end > range.start && found.length < offset + limit;) {
-      const holdsEnd = (valid: Chunk['valid'][number]): boolean => valid.start < end && end <= valid.end;
-      const chunk = this.chunks.find(({ valid }) => valid.some(holdsEnd));
-      if (!chunk) return undefined;
-      const start = Math.max(range.start, chunk.valid.find(holdsEnd)!.start);
-      const first = chunk.times.firstAt(start);
-      for (let row = chunk.times.firstAt(end) - 1; row >= first && found.length < offset + limit; row--)
-        found.push(() => this.#row(chunk, row));
-      end = start;
-    }
-    return found.slice(offset).map((build) => build());
+    return this.newest(range, offset + limit)
+      ?.slice(offset)
+      .map(({ chunk, row }) => this.#row(chunk, row));
   }
 
   protected pack(given: readonly Column[]): ListedRows & { bytes: number } {

@@ -12,18 +12,21 @@ import type { Listing } from './listing.js';
 import type { Resident } from './resident.js';
 import { ResidentRollup } from './rollup.js';
 
-// The rows of one step, and how many rows a request earns, so that a large view comes into memory only once it is
-// much wanted. A server's rows come as text.
+// The most rows that one step brings and reads, and how many rows a request earns, so that a large view comes into
+// memory only once it is much wanted. A server's rows come as text.
 const PACES = {
-  embedded: { stepRows: 500_000, rowsForRequest: 100_000_000 },
-  server: { stepRows: 50_000, rowsForRequest: 1_000_000 },
+  embedded: { stepRows: 500_000, readRows: 3_500_000, rowsForRequest: 100_000_000 },
+  server: { stepRows: 50_000, readRows: 50_000, rowsForRequest: 1_000_000 },
 };
+// Long rows are slow to bring, and a step is lost when it gives way to a request.
+const STEP_BYTES = 4_000_000;
 // A step may have more rows than were planned: a bag has several items, and a minute is never split.
 const MOST_ROWS_IN_STEPS = 8;
 // As shares of the budget. A small view may push others out. A large one must fit beside those in use.
 const SHARES = { small: 1 / 16, inUse: 0.85 };
 // Until a first step shows better.
 const BYTES_IN_ROW = 3;
+const LEAST_SAMPLE_ROWS = 100;
 
 interface Terms {
   /** What a row weighs when jobs are ranked, against one that is grouped and stored. */
@@ -31,15 +34,23 @@ interface Terms {
   /** Its first step and its later ones, as shares of the usual. */
   readonly steps: readonly [first: number, later: number];
   readonly mayBeLarge: boolean;
+  /** It is given up if it keeps more than this of the rows that it reads. */
+  readonly mostKept?: number;
 }
 
 const TERMS = {
   rollup: { cost: 0.5, steps: [1, 1], mayBeLarge: true },
-  // One with keys can stand in for it, so it comes last.
-  keyless: { cost: 1000, steps: [1, 1], mayBeLarge: true },
+  // Where they merge many rows, bins are whole long before exact times are.
+  earlyBins: { cost: 0.1, steps: [0.4, 1], mayBeLarge: false, mostKept: 0.2 },
+  // No query has asked for it yet.
+  guess: { cost: 30, steps: [1, 1], mayBeLarge: false },
   // Its rows may be long, and must be sorted.
   listing: { cost: 2, steps: [0.04, 0.25], mayBeLarge: false },
 } satisfies Record<string, Terms>;
+// A rollup with keys can stand in for one with none, so that comes last.
+const KEYLESS_COST = 2000;
+// Fewer rows than this come with their exact times about as soon.
+const LEAST_FOR_EARLY_BINS = 1_500_000;
 
 const exactVersion = memoized((shape: Rollup): Rollup => ({ ...shape, grain: 1 }));
 
@@ -58,6 +69,11 @@ export function hasExactly(shared: Accelerators, builder: Builder, shape: Rollup
   return missingTime(builder, shared.log, exact, [ALL_TIME], coverageOf(shared, builder, exact)).length === 0;
 }
 
+/** A rollup's size is mostly its groups at first, so it says nothing of its rows. */
+function rowsWithinBytes({ shape, rows, bytes }: Resident): number {
+  return shape.kind === 'rollup' || rows < LEAST_SAMPLE_ROWS ? Infinity : (STEP_BYTES * rows) / bytes;
+}
+
 /** Decides what of a candidate comes into memory next. */
 export class Loading {
   constructor(
@@ -67,25 +83,41 @@ export class Loading {
   ) {}
 
   /** Bins make the middle of a brush cheap, and exact times its two ends. */
-  rollupJobs(shape: Rollup, withBins: boolean): Job[] {
+  rollupJobs(shape: Rollup, isStored: boolean): Job[] {
     const exact = exactVersion(shape);
-    const terms = shape.keys.length > 0 ? TERMS.rollup : TERMS.keyless;
-    return [
-      ...(withBins && shape.grain > 1 ? this.#jobs(new ResidentRollup(shape), TERMS.rollup) : []),
-      ...this.#jobs(new ResidentRollup(exact), terms, coverageOf(this.shared, this.builder, exact)),
-    ];
+    const jobs = (some: Rollup, terms: Terms, elsewhere?: Ranges): Job[] => {
+      const cost = terms.cost * (some.keys.length > 0 || (isStored && some !== exact) ? 1 : KEYLESS_COST);
+      return this.#jobs(new ResidentRollup(some), { ...terms, cost }, elsewhere);
+    };
+    const covered = coverageOf(this.shared, this.builder, exact);
+    if (this.candidate.isGuess) return jobs(exact, TERMS.guess, covered);
+    const binned = (): Job[] => {
+      if (isStored) return jobs(shape, TERMS.rollup);
+      return this.#isSlowToFill(shape) ? jobs(shape, TERMS.earlyBins, covered) : [];
+    };
+    return [...(shape.grain > 1 ? binned() : []), ...jobs(exact, TERMS.rollup, covered)];
   }
 
   listingJobs(empty: Listing): Job[] {
     return this.#jobs(empty, TERMS.listing);
   }
 
-  #jobs(empty: Resident, { cost, steps, mayBeLarge }: Terms, elsewhere: Ranges = []): Job[] {
+  #isSlowToFill(shape: Rollup): boolean {
+    const { builder } = this;
+    const searchesWords = shape.conditions.some(({ test }) => test === 'hasWord');
+    return (
+      !builder.catalog.isShared &&
+      !searchesWords &&
+      builder.work(builder.need(shape), [ALL_TIME]) >= LEAST_FOR_EARLY_BINS
+    );
+  }
+
+  #jobs(empty: Resident, terms: Terms, elsewhere: Ranges = []): Job[] {
     const { builder, candidate } = this;
     const { residents, log } = this.shared;
     const { catalog } = builder;
     const resident = residents.heldFor(empty, catalog);
-    const { shape, name, coverage, bytes } = resident;
+    const { shape, name, coverage, bytes, rows } = resident;
     const missing = missingTime(builder, log, shape, [ALL_TIME], union([...coverage, ...elsewhere]));
     if (missing.length === 0) return [];
 
@@ -95,16 +127,25 @@ export class Loading {
     const moreBytes = work * (done > 0 ? bytes / done : BYTES_IN_ROW);
     const fits =
       bytes + moreBytes <= SHARES.small * residents.budget ||
-      (mayBeLarge && residents.bytesInUse + moreBytes <= SHARES.inUse * residents.budget);
+      (terms.mayBeLarge && residents.bytesInUse + moreBytes <= SHARES.inUse * residents.budget);
     if (!fits || work > candidate.requests * pace.rowsForRequest) return [];
 
-    const stepRows = pace.stepRows * steps[done > 0 ? 1 : 0];
-    const run = (): Promise<boolean> =>
-      residents.load(builder, resident, {
-        ranges: builder.newest(shape, missing, stepRows, need),
+    // A filter, or bins, may leave few of the rows that are read.
+    const kept = done > 0 && !resident.hasOverflowed ? Math.min(1, rows / done) : 1;
+    if (done > 0 && kept > (terms.mostKept ?? 1)) return [];
+    const stepRows = Math.min(pace.stepRows * terms.steps[done > 0 ? 1 : 0], rowsWithinBytes(resident));
+    const readRows = Math.min(pace.readRows, stepRows / kept);
+    const isBold = readRows > stepRows;
+    const run = async (): Promise<boolean> => {
+      const outcome = await residents.load(builder, resident, {
+        ranges: builder.newest(shape, missing, readRows, need),
         isPatch: work < stepRows / 2,
-        mostRows: MOST_ROWS_IN_STEPS * pace.stepRows,
+        mostRows: Math.ceil(MOST_ROWS_IN_STEPS * (isBold ? stepRows : pace.stepRows)),
       });
-    return [{ name, wantedAt: candidate.lastSeen, work: cost * work, insists: catalog.isShared, run }];
+      resident.hasOverflowed = outcome === 'overflowed';
+      return outcome === 'held' || (isBold && resident.hasOverflowed);
+    };
+    const weight = terms.cost * work * Math.max(kept, pace.stepRows / pace.readRows);
+    return [{ name, wantedAt: candidate.lastSeen, work: weight, insists: catalog.isShared, run }];
   }
 }

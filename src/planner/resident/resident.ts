@@ -1,7 +1,7 @@
 import { sumOf } from '../../base/collections.js';
 import type { Column } from '../../base/columns.js';
 import { subtract, union } from '../../base/ranges.js';
-import type { Ranges } from '../../base/ranges.js';
+import type { Ranges, TimeRange } from '../../base/ranges.js';
 import type { Dataset } from '../../dsl/registration.js';
 import type { OrderTerm } from '../../sqlpp/tree.js';
 import type { Need, Shape } from '../views/shape.js';
@@ -38,6 +38,8 @@ export abstract class Resident<Rows extends object = object> {
   usedAt = performance.now();
   /** Records usually lie in time order, so an engine is asked to sort them only once they were found not to. */
   needsSorting = false;
+  /** Whether its last load met far more rows than those before it had promised. */
+  hasOverflowed = false;
 
   constructor(readonly name: string) {}
 
@@ -53,6 +55,22 @@ export abstract class Resident<Rows extends object = object> {
 
   /** The columns as it keeps them, and their size. Nothing if it cannot hold them exactly. */
   protected abstract pack(columns: readonly Column[], length: number): (Rows & { bytes: number }) | undefined;
+
+  /** The last `count` rows of a range, newest first. Nothing, unless it covers all the time that decides them. */
+  newest(range: TimeRange, count: number): { chunk: Chunk & Rows; row: number }[] | undefined {
+    const found = [];
+    for (let end = range.end; end > range.start && found.length < count;) {
+      const holdsEnd = (valid: TimeRange): boolean => valid.start < end && end <= valid.end;
+      const chunk = this.chunks.find(({ valid }) => valid.some(holdsEnd));
+      if (!chunk) return undefined;
+      const start = Math.max(range.start, chunk.valid.find(holdsEnd)!.start);
+      const first = chunk.times.firstAt(start);
+      for (let row = chunk.times.firstAt(end) - 1; row >= first && found.length < count; row--)
+        found.push({ chunk, row });
+      end = start;
+    }
+    return found;
+  }
 
   outdate(ranges: Ranges, revision: number): void {
     this.revision = revision;

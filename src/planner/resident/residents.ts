@@ -97,8 +97,8 @@ export class Residents {
     return dropped.length;
   }
 
-  /** Fills some time of `resident`, and says whether it can be held. */
-  async load(builder: Builder, resident: Resident, load: Load): Promise<boolean> {
+  /** Fills some time of `resident`. */
+  async load(builder: Builder, resident: Resident, load: Load): Promise<'held' | 'refused' | 'overflowed'> {
     const { shape, name } = resident;
     const { need, columns, ties } = resident.filling(builder.catalog.dataset(shape.dataset));
     const time = path('p', keyColumn(0));
@@ -113,7 +113,7 @@ export class Residents {
       },
     );
     const loaded = await builder.snapshot.columns(query, builder.signal, load.mostRows);
-    if (!loaded) return false;
+    if (!loaded) return 'overflowed';
     const times = loaded.get(keyColumn(0)) as Numbers;
     if (query.orderBy.length === 0 && !isAscending(times)) {
       resident.needsSorting = true;
@@ -135,9 +135,9 @@ export class Residents {
         chunk,
       )
     )
-      return false;
+      return 'refused';
     resident.usedAt = performance.now();
-    return this.#held.set(name, resident, { size: resident.bytes }).has(name);
+    return this.#held.set(name, resident, { size: resident.bytes }).has(name) ? 'held' : 'refused';
   }
 
   /** A resident moves only forward, so it cannot serve a snapshot from before a write that it has seen. */

@@ -1,11 +1,13 @@
 import { arrayFor, codedTogether, isCoded, packed } from '../../base/columns.js';
 import type { Column, Numbers } from '../../base/columns.js';
 import type { Json } from '../../base/json.js';
+import type { Condition } from '../../dsl/conditions.js';
 import { keyColumn, stateColumn } from '../../dsl/grouping.js';
 import type { State } from '../../dsl/grouping.js';
 import type { Dataset } from '../../dsl/registration.js';
 import { literal, op, orNull, when } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
+import { residualOf } from '../views/implication.js';
 import { nameOf, needOf, ungroupedPart } from '../views/shape.js';
 import type { Rollup } from '../views/shape.js';
 import { Dictionary } from './dictionary.js';
@@ -58,6 +60,12 @@ export class ResidentRollup extends Resident<RolledRows> {
   /** The place in the rows of the shape's state at `index`. The count of records has none. */
   placeOf(index: number): number {
     return this.#others.indexOf(this.shape.states[index]!);
+  }
+
+  /** Whether its rows are just the records that satisfy `conditions`. */
+  hasRowForEach(conditions: readonly Condition[]): boolean {
+    const { grain, joins } = this.shape;
+    return grain === 1 && joins.length === 0 && residualOf(conditions, this.shape.conditions)?.length === 0;
   }
 
   filling(dataset: Dataset): Filling {

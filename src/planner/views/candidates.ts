@@ -66,13 +66,29 @@ export function subsetConditions(need: Need): Condition[] {
     : conditions.filter((condition) => isShort(condition) && condition.test !== 'isNotNull');
 }
 
-/** The rollup for `need` with any filter on its keys, and the one in which its other filtered fields are keys too. */
+interface Rollups {
+  /** For the need, with any filter on its keys. */
+  readonly specific?: Rollup;
+  /** With its other filtered fields as keys too. */
+  readonly general?: Rollup;
+  /** One level further down in its hierarchies. */
+  readonly drilled?: Rollup;
+}
+
 export const rollupsFor = memoizedBy(
   ({ rows, part }: Need, statistics: Statistics) => [part, rows.conditions, statistics],
-  (need, statistics): { specific?: Rollup; general?: Rollup } => ({
-    specific: rollupOf(need, statistics, false),
-    general: need.rows.conditions.length > 0 ? rollupOf(need, statistics, true) : undefined,
-  }),
+  (need, statistics): Rollups => {
+    const specific = rollupOf(need, statistics, false);
+    const below = need.part.grouping?.keys.flatMap((key) => key.below?.expr ?? []) ?? [];
+    return {
+      specific,
+      general: need.rows.conditions.length > 0 ? rollupOf(need, statistics, true) : undefined,
+      drilled:
+        specific && below.length > 0
+          ? { ...specific, keys: distinct([...specific.keys, ...below], textOf) }
+          : undefined,
+    };
+  },
 );
 
 function rollupOf(need: Need, { span, count }: Statistics, keysFilters: boolean): Rollup | undefined {

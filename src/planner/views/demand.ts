@@ -20,15 +20,19 @@ export interface Candidate {
   lastRequest?: object;
   /** Some candidates are worth it only once they would have served two different queries. */
   readonly uses: Set<string>;
-  readonly leastUses: number;
+  leastUses: number;
   lastSeen: number;
-  /** The revision of the data at which it last needed nothing built. Seeing it again clears this. */
-  satisfiedAt?: number;
+  /** No query has asked for it, but one a level above it has. */
+  isGuess: boolean;
+  /** Whether memory alone answered the queries of its last request. */
+  isFromMemory: boolean;
+  /** When it last had nothing urgent to build. A query that needs the engine clears this. */
+  satisfied?: { readonly revision: number; readonly awaitsLull: boolean };
 }
 
 export interface Usage {
   /** The same for the queries of one request. */
-  readonly request: object;
+  readonly request: { readonly hasGroups: boolean; readonly isOnServer: boolean };
   readonly query: Query;
   readonly need: Need;
   readonly statistics: Statistics;
@@ -36,6 +40,7 @@ export interface Usage {
   /** The share of the dataset's records in the query's range. */
   readonly share: number;
   readonly suitsMemory: boolean;
+  readonly isFromMemory: boolean;
 }
 
 const FORGET_AFTER_MILLIS = 10 * 60_000;
@@ -60,9 +65,12 @@ export class Demand {
   #notes = 0;
 
   note(usage: Usage): void {
-    const { need, statistics } = usage;
+    const { need, statistics, request } = usage;
     const conditions = subsetConditions(need);
-    if (conditions.length > 0) {
+    const listed = listingName(usage.query);
+    // The views of the groups beside it say where the newest records are, so their subset need not hold its fields.
+    const isLocated = listed !== undefined && request.hasGroups && !request.isOnServer;
+    if (conditions.length > 0 && !isLocated) {
       const subset = subsetFor([need], conditions);
       const key = nameOf({ ...subset, columns: [] });
       const known = this.#candidates.get(key)?.shape as Subset | undefined;
@@ -74,16 +82,15 @@ export class Demand {
       if (isWider)
         this.#candidates.set(key, { ...candidate, shape: subsetFor([need], conditions, known.columns) });
     }
-    const listed = listingName(usage.query);
     if (listed) {
       const listing = this.#candidates.get(listed)?.listing ?? (() => new Listing(usage.query));
       const shape = this.#candidates.get(listed)?.shape ?? listing().shape;
-      this.#count(listed, shape, usage, String(this.#notes++), 2).listing = listing;
+      this.#count(listed, shape, usage, String(this.#notes++), isLocated ? 1 : 2).listing = listing;
     }
-    const { specific, general } = rollupsFor(need, statistics);
+    const { specific, general, drilled } = rollupsFor(need, statistics);
     if (specific) this.#count(nameOf(specific), specific, usage, '', 1);
+    if (drilled && usage.suitsMemory && !request.isOnServer) this.#guess(drilled, usage);
     // A filter whose values vary is served by one rollup that has the filtered field as a key.
-
     if (general && general.keys.length !== specific?.keys.length) {
       this.#count(nameOf(general), general, usage, specific ? nameOf(specific) : String(this.#notes++), 2);
     }
@@ -100,14 +107,21 @@ export class Demand {
       if (matches(shape, key)) this.#candidates.delete(key);
   }
 
+  /** Whoever brushes one level is likely to go down to the next. */
+  #guess(shape: Shape, usage: Usage): void {
+    const key = nameOf(shape);
+    if (this.#candidates.peek(key)?.isGuess === false) return;
+    this.#count(key, shape, usage, String(this.#notes++), 2).isGuess = true;
+  }
+
   #count(
     key: string,
     shape: Shape,
-    { request, millis, share, suitsMemory }: Usage,
+    { request, millis, share, suitsMemory, isFromMemory }: Usage,
     use: string,
     leastUses: number,
   ): Candidate {
-    const candidate = this.#candidates.get(key) ?? {
+    const candidate: Candidate = this.#candidates.get(key) ?? {
       shape,
       suitsMemory,
       spentMillis: 0,
@@ -116,13 +130,18 @@ export class Demand {
       uses: new Set(),
       leastUses,
       lastSeen: 0,
+      isGuess: false,
+      isFromMemory,
     };
     this.#candidates.set(key, candidate);
+    candidate.leastUses = Math.min(candidate.leastUses, leastUses);
     if (candidate.uses.size < leastUses) candidate.uses.add(use);
     candidate.suitsMemory ||= suitsMemory;
     candidate.spentMillis += millis;
     candidate.lastSeen = performance.now();
-    candidate.satisfiedAt = undefined;
+    candidate.isGuess = false;
+    candidate.isFromMemory = isFromMemory && (candidate.isFromMemory || candidate.lastRequest !== request);
+    if (!isFromMemory) candidate.satisfied = undefined;
     if (candidate.lastRequest !== request) {
       candidate.lastRequest = request;
       candidate.requests++;

@@ -55,7 +55,9 @@ export class ViewUpkeep {
         wantedAt / URGENCY_HALF_LIFE_MILLIS - Math.log2(work + STEP_OVERHEAD);
       const [job] = [
         ...views.flatMap((view) => this.#maintenance(builder, view) ?? []),
-        ...this.shared.demand.admitted().flatMap((candidate) => this.#unsatisfied(builder, candidate)),
+        ...this.shared.demand
+          .admitted()
+          .flatMap((candidate) => this.#unsatisfied(builder, candidate, isLull)),
       ]
         .filter(({ name, canWait }) => (isLull || !canWait) && !this.#refused.has(name))
         .sort((a, b) => urgency(b) - urgency(a));
@@ -120,13 +122,16 @@ export class ViewUpkeep {
   }
 
   /** Working out a candidate's jobs means matching it with every view, so it is not done again without cause. */
-  #unsatisfied(builder: Builder, candidate: Candidate): Job[] {
+  #unsatisfied(builder: Builder, candidate: Candidate, isLull: boolean): Job[] {
     const revision = builder.catalog.revision();
     const isAmidWrites = this.shared.log.millisUntilOlderThan(SETTLE_MILLIS) > 0;
     const wantedFor = WANTED_FOR_MILLIS[isAmidWrites ? 'amidWrites' : 'idle'];
-    if (candidate.satisfiedAt === revision || performance.now() - candidate.lastSeen > wantedFor) return [];
+    const { satisfied } = candidate;
+    const isSatisfied = satisfied?.revision === revision && !(isLull && satisfied.awaitsLull);
+    if (isSatisfied || performance.now() - candidate.lastSeen > wantedFor) return [];
     const jobs = this.#creation(builder, candidate).filter(({ name }) => !this.#refused.has(name));
-    if (jobs.length === 0 && !isAmidWrites) candidate.satisfiedAt = revision;
+    const mayRest = !isAmidWrites && jobs.every(({ canWait }) => canWait);
+    candidate.satisfied = mayRest ? { revision, awaitsLull: jobs.length > 0 } : undefined;
     return jobs;
   }
 
@@ -143,11 +148,11 @@ export class ViewUpkeep {
     const isFromSmallSubset = work < Math.min(FEW_SUBSET_ROWS, builder.records(shape, ranges) / 2);
     const isOnlyForMemory =
       shape.kind === 'rollup' && (shape.grain === 1 || (suitsMemory && isFromSmallSubset));
-    if (!serving && this.diskBudget > 0 && ranges.length > 0 && !isOnlyForMemory) {
+    if (!serving && this.diskBudget > 0 && ranges.length > 0 && !isOnlyForMemory && !candidate.isGuess) {
       const run = async (): Promise<boolean> =>
         (isKeywordSubset(shape) || (await builder.looksSmallEnough(shape, ranges))) &&
         this.#build(builder, automatic(shape), builder.newest(shape, ranges, STEP_ROWS));
-      jobs.push({ name: nameOf(shape), wantedAt, work, run });
+      jobs.push({ name: nameOf(shape), wantedAt, work, canWait: candidate.isFromMemory, run });
     }
     if (shape.kind !== 'rollup' || !suitsMemory) return jobs;
     jobs.push(...loading.rollupJobs(shape, serving !== undefined));
