@@ -9,6 +9,7 @@ import { checkDeltas } from '../planner/slicing/accumulator.js';
 import { progressively } from '../planner/slicing/progressive.js';
 import type { Frame } from '../planner/slicing/progressive.js';
 import type { Services } from './services.js';
+import { openEndedWork } from './work.js';
 
 /** The answer to a request from one snapshot. */
 export class Answer {
@@ -27,7 +28,12 @@ export class Answer {
     const { engine, shared, background, watcher, counts } = this.services;
     const { sliceMillis = 0, returnDelta = false } = this.request.option ?? {};
     await watcher.recover();
-    const planner = new Planner(await engine.snapshot(), shared, this.work.signal);
+    // Slices that other requests share may outlive this one. Deltas are of no use to a reader that missed some.
+    const isShared = shared.isOn && sliceMillis > 0 && !returnDelta;
+    const work = isShared ? openEndedWork() : this.work;
+    const planner = new Planner(await engine.snapshot(), shared, work.signal);
+    const conclude = (): void => background.track(this.#conclude(planner));
+    let hasHandedOver = false;
     const end = background.begin();
     try {
       this.queries = mapQueries(this.request, (spec) => {
@@ -36,12 +42,24 @@ export class Answer {
         if (returnDelta && sliceMillis > 0) checkDeltas(query);
         return query;
       });
-      if (sliceMillis === 0) yield this.#noted(planner, { results: await planner.answerAll(this.queries) });
-      else {
-        for await (const frame of progressively(planner, this.queries, sliceMillis, returnDelta)) {
-          counts.slicedFrames++;
-          yield this.#noted(planner, frame);
-        }
+      if (sliceMillis === 0) {
+        yield this.#noted(planner, { results: await planner.answerAll(this.queries) });
+        return;
+      }
+      const own = progressively(planner, this.queries, sliceMillis, returnDelta);
+      const frames = isShared
+        ? shared.walks.frames(
+            `${sliceMillis}${this.queries.map(planner.keyOf).join()}`,
+            this.work.signal,
+            () => {
+              hasHandedOver = true;
+              return { frames: own, work, onEnd: conclude };
+            },
+          )
+        : own;
+      for await (const frame of frames) {
+        counts.slicedFrames++;
+        yield this.#noted(planner, frame);
       }
     } catch (error) {
       // One query's failure must stop the others of its batch.
@@ -49,7 +67,7 @@ export class Answer {
       throw error;
     } finally {
       end();
-      background.track(this.#conclude(planner));
+      if (!hasHandedOver) conclude();
     }
   }
 

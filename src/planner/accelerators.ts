@@ -9,6 +9,7 @@ import type { Snapshot, Transaction } from '../engines/engine.js';
 import { Residents } from './resident/residents.js';
 import { ResultCache } from './result-cache.js';
 import { Rates } from './slicing/rates.js';
+import { SharedWalks } from './slicing/shared-walks.js';
 import { Demand } from './views/demand.js';
 import { Router, sourcesOf } from './views/router.js';
 import { dependenciesOf, nameOf } from './views/shape.js';
@@ -29,8 +30,8 @@ export class Accelerators implements Dependents {
   readonly demand = new Demand();
   readonly rates = new Rates();
   readonly templates = new Templates();
+  readonly walks = new SharedWalks();
   readonly residents: Residents;
-
   readonly cache: ResultCache;
   readonly #usage = new Map<string, Usage>();
 
