@@ -3,8 +3,10 @@ import { describe, expect, test, vi } from 'vitest';
 import { Random } from '../../demo/data/random.js';
 import { codedTogether, columnOf } from '../../src/base/columns.js';
 import { Connection } from '../../src/engines/embedded/database.js';
+import { contenders, inOrder, upTo } from '../../src/planner/resident/ordering.js';
 import { Times } from '../../src/planner/resident/times.js';
-import { apply, count, open, schemaOf, total, where } from '../support/fixtures.js';
+import { apply, collect, count, open, schemaOf, total, where } from '../support/fixtures.js';
+import { generator, loadPosts } from '../support/posts.js';
 
 test('packed times are the times, and are searched as they would be', () => {
   const gaps = fc.array(fc.nat(3), { maxLength: 400, size: 'max' });
@@ -18,6 +20,32 @@ test('packed times are the times, and are searched as they would be', () => {
     expect(times.firstAt(sought)).toBe(given.filter((other) => other < sought).length);
   });
   fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test('the steps of time that some rows lie in are the same, kept or searched for', () => {
+  const gaps = fc.array(fc.nat(3), { minLength: 1, maxLength: 600, size: 'max' });
+  const property = fc.property(gaps, fc.constantFrom(2, 200), fc.nat(), fc.nat(), (steps, width, a, b) => {
+    let time = -300;
+    const given = steps.map((step) => (time += step));
+    const [first, last] = [a, b].map((pick) => pick % given.length).sort((x, y) => x - y);
+    const { starts, firsts } = new Times(Float64Array.from(given)).steps(width, first, last + 1);
+    const startOf = (row) => starts[firsts.findLastIndex((other) => other <= row)];
+    const expected = given.slice(first, last + 1).map((at) => Math.floor(at / width) * width);
+    expect(expected.map((_, i) => startOf(first + i))).toEqual(expected);
+    expect(starts).toHaveLength(new Set(expected).size);
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test('sorting only the contenders gives the same first items as sorting all', () => {
+  const keys = fc.array(fc.option(fc.integer({ min: -20, max: 20 })), { maxLength: 120, size: 'max' });
+  const property = fc.property(keys, fc.constantFrom(1, -1), fc.nat(12), (column, sign, wanted) => {
+    const first = (items) =>
+      inOrder(items, [items.map((item) => column[item]), items], [sign, 1]).slice(0, wanted);
+    const all = upTo(column.length);
+    expect(first(contenders(all, column, sign, wanted))).toEqual(first(all));
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 test('rows coded together have one code for each tuple', () => {
@@ -110,5 +138,45 @@ describe('a dashboard over records that came out of order, with ties and no key'
   test('names a bad brush by its place among the filters', async () => {
     const request = step(where('name', '=', 'a'), where('at', '<', 'noon'));
     await expect(viewed.query(request)).rejects.toMatchObject({ path: 'batch[0].filter[1].values[0]' });
+  });
+});
+
+describe('a brushed dashboard with a keyword', async () => {
+  const { post, time } = generator(6);
+  const posts = Array.from({ length: 6000 }, (_, n) => post(n));
+  const [viewed, plain] = [await open(), await open({ views: false })];
+  const byLevel = (level) => ({
+    group: { by: [apply('level', 'place', level, { level })], aggregate: [count] },
+  });
+  const newest = (...field) => ({ select: { order: ['-at', 'id'], limit: 7, offset: 2, field } });
+  const fog = where('body', 'contains', 'fog');
+  const brushed = (...charts) => {
+    const filter = [fog, where('at', 'inRange', ...[time(), time()].sort())];
+    return { batch: charts.map((chart) => ({ dataset: 'posts', filter, ...chart })) };
+  };
+  for (const dewberry of [viewed, plain]) await loadPosts(dewberry, posts);
+  for (let brush = 0; brush < 8; brush++) await viewed.query(brushed(byLevel('region'), newest('id')));
+  await viewed.settled();
+
+  async function statementsFor(request) {
+    const expected = await plain.query(request);
+    const run = vi.spyOn(Connection.prototype, 'run');
+    expect(await viewed.query(request)).toEqual(expected);
+    const statements = run.mock.calls.filter(([sql]) => /^SELECT/.test(sql));
+    run.mockRestore();
+    return statements.length;
+  }
+
+  test('has the next level of a hierarchy in memory before it is asked for', async () => {
+    expect(await statementsFor(brushed(byLevel('town')))).toBe(0);
+  });
+
+  test('knows from memory when the newest records are, whichever fields are listed', async () => {
+    for (const field of ['body', 'score', 'tags', 'spot']) {
+      const request = brushed(newest(field));
+      const [{ results, trace }] = await collect(viewed.stream({ ...request, option: { trace: true } }));
+      expect(results).toEqual(await plain.query(request));
+      expect(trace.views).toContainEqual(expect.stringMatching(/^rollup-.*-memory$/));
+    }
   });
 });
