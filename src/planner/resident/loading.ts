@@ -41,7 +41,7 @@ interface Terms {
 const TERMS = {
   rollup: { cost: 0.5, steps: [1, 1], mayBeLarge: true },
   // Where they merge many rows, bins are whole long before exact times are.
-  earlyBins: { cost: 0.1, steps: [0.4, 1], mayBeLarge: false, mostKept: 0.2 },
+  earlyBins: { cost: 0.1, steps: [0.4, 1], mayBeLarge: false, mostKept: 0.08 },
   // No query has asked for it yet.
   guess: { cost: 30, steps: [1, 1], mayBeLarge: false },
   // Its rows may be long, and must be sorted.
@@ -145,7 +145,8 @@ export class Loading {
       resident.hasOverflowed = outcome === 'overflowed';
       return outcome === 'held' || (isBold && resident.hasOverflowed);
     };
-    const weight = terms.cost * work * Math.max(kept, pace.stepRows / pace.readRows);
+    // One that is untried is taken to be cheap, so that its first step soon shows what it costs.
+    const weight = terms.cost * work * (pace.stepRows / pace.readRows + (done > 0 ? kept : 0));
     return [{ name, wantedAt: candidate.lastSeen, work: weight, insists: catalog.isShared, run }];
   }
 }
