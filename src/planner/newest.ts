@@ -19,41 +19,44 @@ export interface Reader {
   newestTimes(query: Query, count: number): string[] | undefined;
 }
 
+function within(query: Query, range: TimeRange): Query {
+  return { ...query, rows: { ...query.rows, range: intersect(query.rows.range, range) } };
+}
+
 /** Answers a query for the newest records without reading its whole range. `extent` is the range's part with records. */
 export async function newestRecords(reader: Reader, query: Query, extent: TimeRange): Promise<Json[]> {
+  const values = await locate(reader, query, extent);
+  if (!values) return inWideningWindows(reader, query, extent);
+  if (values.length === 0) return [];
+  const { rows } = within(query, {
+    start: Date.parse(values.at(-1) as string),
+    end: Date.parse(values[0] as string) + 1,
+  });
+  const conditions = [{ subject: rows.time!, type: 'Time', test: 'in', values } as const, ...rows.conditions];
+  return reader.run({ ...query, rows: { ...rows, conditions } });
+}
+
+/** A view that lacks a listed field can still say when the records are. */
+async function locate(reader: Reader, query: Query, extent: TimeRange): Promise<Json[] | undefined> {
   const { rows, order, offset, limit = 0 } = query;
   const wanted = offset + limit;
-  const within = (range: TimeRange): Query => ({
-    ...query,
-    rows: { ...rows, range: intersect(rows.range, range) },
-  });
-  const work = reader.workOf(query);
-
-  // A view that lacks a listed field can still say when the records are.
+  if (rows.conditions.length === 0 || wanted > MOST_LOCATED) return undefined;
+  const known = reader.newestTimes(query, wanted);
+  if (known) return known;
   const times: Query = { ...query, order: order.slice(0, 1), output: rows.time!, offset: 0, limit: wanted };
-  const locate = async (): Promise<Json[] | undefined> =>
-    reader.newestTimes(query, wanted) ??
-    (reader.workOf(times)(extent) < work(extent) / 2 ? newestRecords(reader, times, extent) : undefined);
-  const values = rows.conditions.length > 0 && wanted <= MOST_LOCATED && (await locate());
-  if (values) {
-    if (values.length === 0) return [];
-    const located = within({
-      start: Date.parse(values.at(-1) as string),
-      end: Date.parse(values[0] as string) + 1,
-    });
-    const conditions = [
-      { subject: rows.time!, type: 'Time', test: 'in', values } as const,
-      ...rows.conditions,
-    ];
-    return reader.run({ ...located, rows: { ...located.rows, conditions } });
-  }
+  const isCheaper = reader.workOf(times)(extent) < reader.workOf(query)(extent) / 2;
+  return isCheaper ? inWideningWindows(reader, times, extent) : undefined;
+}
 
+async function inWideningWindows(reader: Reader, query: Query, extent: TimeRange): Promise<Json[]> {
+  const { offset, limit = 0 } = query;
+  const work = reader.workOf(query);
   for (
-    let size = Math.max(FIRST_WINDOW_ROWS, 4 * wanted);
+    let size = Math.max(FIRST_WINDOW_ROWS, 4 * (offset + limit));
     work(extent) > Math.max(FEW_ROWS, 4 * size);
     size *= GROWTH
   ) {
-    const found = await reader.run(within(newestPart(extent, size, work)));
+    const found = await reader.run(within(query, newestPart(extent, size, work)));
     if (found.length === limit) return found;
   }
   return reader.run(query);

@@ -49,7 +49,8 @@ export class ResidentRollup extends Resident<RolledRows> {
 
   constructor(readonly shape: Rollup) {
     super(rollupName(shape));
-    this.needsSorting = shape.grain > 1;
+    // Grouping loses the order of the records, and so does the word index.
+    this.needsSorting = shape.grain > 1 || shape.conditions.some(({ test }) => test === 'hasWord');
     this.#others = shape.states.filter(({ of }) => of);
   }
 
