@@ -42,7 +42,13 @@ test('under random writes, evictions and restarts, views change no answer', asyn
     lateAndReplaced,
   ];
 
-  const charts = Array.from({ length: 16 }, chart);
+  // Some charts have a list of the newest records beside them, which their views may help to find.
+  const withNewest = (brush) => () => {
+    const request = brush();
+    const select = { order: ['-at', 'id'], limit: 5, field: [random.pick(['id', 'body', 'tags', 'weight'])] };
+    return { batch: [request, { dataset: 'posts', filter: request.filter, select }] };
+  };
+  const charts = Array.from({ length: 14 }, (_, i) => (i % 3 === 0 ? withNewest(chart()) : chart()));
   const read = new Set();
   const ask = async () => {
     for (const request of charts.map((brush) => brush())) {
