@@ -8,6 +8,7 @@ import { Planner } from '../planner/planner.js';
 import { checkDeltas } from '../planner/slicing/accumulator.js';
 import { progressively } from '../planner/slicing/progressive.js';
 import type { Frame } from '../planner/slicing/progressive.js';
+import type { Walk } from '../planner/slicing/shared-walks.js';
 import type { Services } from './services.js';
 import { openEndedWork } from './work.js';
 
@@ -47,17 +48,12 @@ export class Answer {
         return;
       }
       const own = progressively(planner, this.queries, sliceMillis, returnDelta);
-      const frames = isShared
-        ? shared.walks.frames(
-            `${sliceMillis}${this.queries.map(planner.keyOf).join()}`,
-            this.work.signal,
-            () => {
-              hasHandedOver = true;
-              return { frames: own, work, onEnd: conclude };
-            },
-          )
-        : own;
-      for await (const frame of frames) {
+      const handOver = (): Walk => {
+        hasHandedOver = true;
+        return { frames: own, work, onEnd: conclude };
+      };
+      const key = (): string => [sliceMillis, ...this.queries.map(planner.keyOf)].join();
+      for await (const frame of isShared ? shared.walks.frames(key(), this.work.signal, handOver) : own) {
         counts.slicedFrames++;
         yield this.#noted(planner, frame);
       }
