@@ -41,7 +41,7 @@ interface Terms {
 const TERMS = {
   rollup: { cost: 0.5, steps: [1, 1], mayBeLarge: true },
   // Where they merge many rows, bins are whole long before exact times are.
-  earlyBins: { cost: 0.1, steps: [0.4, 1], mayBeLarge: false, mostKept: 0.08 },
+  earlyBins: { cost: 0.1, steps: [0.4, 1], mayBeLarge: true, mostKept: 0.08 },
   // No query has asked for it yet.
   guess: { cost: 30, steps: [1, 1], mayBeLarge: false },
   // Its rows may be long, and must be sorted.
@@ -69,9 +69,8 @@ export function hasExactly(shared: Accelerators, builder: Builder, shape: Rollup
   return missingTime(builder, shared.log, exact, [ALL_TIME], coverageOf(shared, builder, exact)).length === 0;
 }
 
-/** A rollup's size is mostly its groups at first, so it says nothing of its rows. */
-function rowsWithinBytes({ shape, rows, bytes }: Resident): number {
-  return shape.kind === 'rollup' || rows < LEAST_SAMPLE_ROWS ? Infinity : (STEP_BYTES * rows) / bytes;
+function rowsWithinBytes({ rows, rowBytes }: Resident): number {
+  return rows < LEAST_SAMPLE_ROWS ? Infinity : (STEP_BYTES * rows) / rowBytes;
 }
 
 /** Decides what of a candidate comes into memory next. */
@@ -117,14 +116,14 @@ export class Loading {
     const { residents, log } = this.shared;
     const { catalog } = builder;
     const resident = residents.heldFor(empty, catalog);
-    const { shape, name, coverage, bytes, rows } = resident;
+    const { shape, name, coverage, bytes, rowBytes, rows } = resident;
     const missing = missingTime(builder, log, shape, [ALL_TIME], union([...coverage, ...elsewhere]));
     if (missing.length === 0) return [];
 
     const { need } = resident.filling(catalog.dataset(shape.dataset));
     const pace = PACES[catalog.isShared ? 'server' : 'embedded'];
     const [work, done] = [builder.work(need, missing), builder.work(need, coverage)];
-    const moreBytes = work * (done > 0 ? bytes / done : BYTES_IN_ROW);
+    const moreBytes = work * (done > 0 ? rowBytes / done : BYTES_IN_ROW * (terms.mostKept ?? 1));
     const fits =
       bytes + moreBytes <= SHARES.small * residents.budget ||
       (terms.mayBeLarge && residents.bytesInUse + moreBytes <= SHARES.inUse * residents.budget);

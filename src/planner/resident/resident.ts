@@ -48,6 +48,11 @@ export abstract class Resident<Rows extends object = object> {
   }
 
   get bytes(): number {
+    return this.rowBytes;
+  }
+
+  /** The part of its size that grows with its rows. */
+  get rowBytes(): number {
     return 1000 + sumOf(this.chunks, ({ bytes }) => bytes);
   }
 

@@ -55,7 +55,7 @@ export class ResidentRollup extends Resident<RolledRows> {
   }
 
   override get bytes(): number {
-    return super.bytes + this.groups.size * (80 + 40 * this.shape.keys.length);
+    return this.rowBytes + this.groups.size * (80 + 40 * this.shape.keys.length);
   }
 
   /** The place in the rows of the shape's state at `index`. The count of records has none. */
