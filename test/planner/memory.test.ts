@@ -2,39 +2,50 @@ import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { Random } from '../../demo/data/random.js';
 import { codedTogether, columnOf } from '../../src/base/columns.js';
+import { withPauses } from '../../src/base/pausable.js';
 import { Connection } from '../../src/engines/embedded/database.js';
 import { contenders, inOrder, upTo } from '../../src/planner/resident/ordering.js';
-import { Times } from '../../src/planner/resident/times.js';
+import { isAscending, Times } from '../../src/planner/resident/times.js';
 import { apply, collect, count, open, schemaOf, total, where } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
 
-test('packed times are the times, and are searched as they would be', () => {
+test('packed times are the times, and are searched as they would be', async () => {
   const gaps = fc.array(fc.nat(3), { maxLength: 400, size: 'max' });
   const unit = fc.constantFrom(1, 1000, 60_000, 86_400_001, 5e10);
-  const property = fc.property(gaps, unit, fc.nat(), (steps, scale, pick) => {
+  const property = fc.asyncProperty(gaps, unit, fc.nat(), async (steps, scale, pick) => {
     let time = -6e13 + 7;
     const given = steps.map((step) => (time += step * scale));
-    const times = new Times(Float64Array.from(given));
+    const times = await withPauses(Times.of(Float64Array.from(given)));
     expect(given.map((_, row) => times.at(row))).toEqual(given);
     const sought = (given[pick % given.length] ?? 0) + (pick % 3) - 1;
     expect(times.firstAt(sought)).toBe(given.filter((other) => other < sought).length);
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
-test('the steps of time that some rows lie in are the same, kept or searched for', () => {
+test('the steps of time that some rows lie in are the same, kept or searched for', async () => {
   const gaps = fc.array(fc.nat(3), { minLength: 1, maxLength: 600, size: 'max' });
-  const property = fc.property(gaps, fc.constantFrom(2, 200), fc.nat(), fc.nat(), (steps, width, a, b) => {
-    let time = -300;
-    const given = steps.map((step) => (time += step));
-    const [first, last] = [a, b].map((pick) => pick % given.length).sort((x, y) => x - y);
-    const { starts, firsts } = new Times(Float64Array.from(given)).steps(width, first, last + 1);
-    const startOf = (row) => starts[firsts.findLastIndex((other) => other <= row)];
-    const expected = given.slice(first, last + 1).map((at) => Math.floor(at / width) * width);
-    expect(expected.map((_, i) => startOf(first + i))).toEqual(expected);
-    expect(starts).toHaveLength(new Set(expected).size);
-  });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  const property = fc.asyncProperty(
+    gaps,
+    fc.constantFrom(2, 200),
+    fc.nat(),
+    fc.nat(),
+    async (steps, width, a, b) => {
+      let time = -300;
+      const given = steps.map((step) => (time += step));
+      const [first, last] = [a, b].map((pick) => pick % given.length).sort((x, y) => x - y);
+      const { starts, firsts } = (await withPauses(Times.of(Float64Array.from(given)))).steps(
+        width,
+        first,
+        last + 1,
+      );
+      const startOf = (row) => starts[firsts.findLastIndex((other) => other <= row)];
+      const expected = given.slice(first, last + 1).map((at) => Math.floor(at / width) * width);
+      expect(expected.map((_, i) => startOf(first + i))).toEqual(expected);
+      expect(starts).toHaveLength(new Set(expected).size);
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 test('sorting only the contenders gives the same first items as sorting all', () => {
@@ -48,17 +59,45 @@ test('sorting only the contenders gives the same first items as sorting all', ()
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-test('rows coded together have one code for each tuple', () => {
+test('rows coded together have one code for each tuple', async () => {
   const small = fc.option(fc.integer({ min: -3, max: 300 }));
   const wide = fc.constantFrom(null, 0.5, -(2 ** 31), 2 ** 31, 2 ** 20);
   const other = fc.constantFrom(null, '', 'a', true, 1, 2n ** 60n);
-  const property = fc.property(fc.array(fc.tuple(small, wide, other), { size: 'medium' }), (rows) => {
-    const columns = [0, 1, 2].map((i) => columnOf(rows.map((row) => row[i])));
-    const { codes, tuples } = codedTogether(columns, rows.length);
-    expect([...codes].map((code) => tuples[code])).toEqual(rows.map((row) => [...row]));
-    expect(tuples.length).toBe(new Set(rows.map((row) => fc.stringify(row))).size);
-  });
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  const property = fc.asyncProperty(
+    fc.array(fc.tuple(small, wide, other), { size: 'medium' }),
+    async (rows) => {
+      const columns = await Promise.all(
+        [0, 1, 2].map((i) => withPauses(columnOf(rows.map((row) => row[i])))),
+      );
+      const { codes, tuples } = await withPauses(codedTogether(columns, rows.length));
+      expect([...codes].map((code) => tuples[code])).toEqual(rows.map((row) => [...row]));
+      expect(tuples.length).toBe(new Set(rows.map((row) => fc.stringify(row))).size);
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+test('long columns come out the same across their runs, and other work goes on meanwhile', async () => {
+  const length = 100_000;
+  const rows = Array.from({ length }, (_, row) => [
+    row === length - 1 ? 0.5 : row % 7,
+    (row * 7919) % 70_001,
+    row % 50_021,
+  ]);
+  const columns = [0, 1, 2].map((i) => Float64Array.from(rows, (row) => row[i]));
+  let hadTurn = false;
+  setImmediate(() => (hadTurn = true));
+  const { codes, tuples } = await withPauses(codedTogether(columns, length));
+  expect(hadTurn).toBe(true);
+  expect(Array.from(codes, (code) => tuples[code]).join()).toBe(rows.join());
+
+  // Only the last is not a whole minute.
+  const millis = Float64Array.from(rows, (_, row) => 60_000 * row + (row === length - 1 ? 1 : 0));
+  const times = await withPauses(Times.of(millis));
+  expect(millis.findIndex((time, row) => times.at(row) !== time)).toBe(-1);
+  expect(await withPauses(isAscending(millis))).toBe(true);
+  millis[2 ** 15] = millis[2 ** 15 - 1] - 1;
+  expect(await withPauses(isAscending(millis))).toBe(false);
 });
 
 describe('a dashboard over records that came out of order, with ties and no key', async () => {

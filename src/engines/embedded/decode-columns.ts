@@ -6,6 +6,7 @@ import { columnOf, valueAt } from '../../base/columns.js';
 import type { Column } from '../../base/columns.js';
 import { getOwn } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
+import { withPauses } from '../../base/pausable.js';
 import { leavesOf } from '../sql/values.js';
 import type { Constructed, Value } from '../sql/values.js';
 import { chunkDecoder, decoderOf, eachChunk } from './decode.js';
@@ -13,7 +14,8 @@ import { chunkDecoder, decoderOf, eachChunk } from './decode.js';
 interface ColumnReader {
   /** `first` is the row of the result at which the chunk starts. */
   read(chunk: DuckDBDataChunk, first: number): void;
-  finish(): Column;
+  /** The column, or its values where they are yet to be coded. */
+  finish(): Column | Json[];
 }
 
 type ValuesIn = (chunk: DuckDBDataChunk) => (row: number) => Json;
@@ -43,7 +45,7 @@ function anyReader(rows: number, valuesIn: ValuesIn): ColumnReader {
       const valueOf = valuesIn(chunk);
       for (let row = 0, count = chunk.rowCount; row < count; row++) values[first + row] = valueOf(row);
     },
-    finish: () => columnOf(values),
+    finish: () => values,
   };
 }
 
@@ -91,9 +93,7 @@ function integerReader(rows: number, index: number, width: number, valuesIn: Val
       }
     },
     finish: () =>
-      large.size === 0
-        ? numbers
-        : columnOf(Array.from(numbers, (_, row) => large.get(row) ?? valueAt(numbers, row))),
+      large.size === 0 ? numbers : Array.from(numbers, (_, row) => large.get(row) ?? valueAt(numbers, row)),
   };
 }
 
@@ -169,5 +169,10 @@ export async function decodeColumns(
     for (const [, reader] of readers) reader.read(chunk, first);
     first += chunk.rowCount;
   });
-  return new Map(readers.map(([name, reader]) => [name, reader.finish()]));
+  const columns = new Map<string, Column>();
+  for (const [name, reader] of readers) {
+    const read = reader.finish();
+    columns.set(name, Array.isArray(read) ? await withPauses(columnOf(read)) : read);
+  }
+  return columns;
 }

@@ -1,10 +1,10 @@
 import { createRequire } from 'node:module';
-import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { DuckDBDataChunk, DuckDBListValue, DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { DuckDBStructValue, DuckDBTimestampValue, DuckDBValue } from '@duckdb/node-api';
 import { requireHeap } from '../../base/heap.js';
 import { narrow, parseJson } from '../../base/json.js';
 import type { Json } from '../../base/json.js';
+import { inRuns, withPauses } from '../../base/pausable.js';
 import { formatRepeatedTime } from '../../base/time.js';
 import { textOfDouble } from '../../sqlpp/values/construct.js';
 import { assemblerOf } from '../sql/assemble.js';
@@ -30,7 +30,6 @@ Object.assign(accessors, { textDecoder: { decode: decodeText } });
 
 // Garbage counts as used, so a small answer is never refused for want of memory.
 const FEW_CHUNKS = 4;
-const TURN_MILLIS = 1;
 
 type Decoder = (value: DuckDBValue) => Json;
 
@@ -97,20 +96,19 @@ export function chunkDecoder(row: Value, isExact = false): (chunk: DuckDBDataChu
   };
 }
 
-export async function eachChunk(
+export function eachChunk(
   result: DuckDBMaterializedResult,
   signal: AbortSignal | undefined,
   take: (chunk: DuckDBDataChunk) => void,
 ): Promise<void> {
-  for (let i = 0, count = result.chunkCount, since = performance.now(); i < count; i++) {
-    if (performance.now() - since > TURN_MILLIS) {
-      await yieldToEventLoop();
-      if (i >= FEW_CHUNKS) requireHeap();
-      since = performance.now();
-    }
+  let taken = 0;
+  const takeNext = (): void => {
     signal?.throwIfAborted();
-    take(result.getChunk(i));
-  }
+    take(result.getChunk(taken++));
+  };
+  return withPauses(inRuns(result.chunkCount, takeNext, 1), () => {
+    if (taken > FEW_CHUNKS) requireHeap();
+  });
 }
 
 export async function decodeResult(

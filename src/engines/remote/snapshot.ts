@@ -1,6 +1,8 @@
 import { columnOf } from '../../base/columns.js';
+import type { Column } from '../../base/columns.js';
 import { getOwn } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
+import { withPauses } from '../../base/pausable.js';
 import { variable } from '../../sqlpp/build.js';
 import { print } from '../../sqlpp/printer.js';
 import type { Expr, Select } from '../../sqlpp/tree.js';
@@ -55,9 +57,10 @@ export class RemoteSnapshot implements Cursor {
     const limited = mostRows === undefined ? query : { ...query, limit: mostRows };
     const rows = (await this.query(limited, signal)) as JsonObject[];
     if (rows.length === mostRows) return undefined;
-    return new Map(
-      columnNames(query).map((name) => [name, columnOf(rows.map((row) => getOwn(row, name) ?? null))]),
-    );
+    const columns = new Map<string, Column>();
+    for (const name of columnNames(query))
+      columns.set(name, await withPauses(columnOf(rows.map((row) => getOwn(row, name) ?? null))));
+    return columns;
   }
 
   async keep(query: Expr, signal?: AbortSignal): Promise<Kept> {

@@ -1,6 +1,8 @@
 // The inner loops of merging in memory.
 import { packed } from '../../base/columns.js';
 import type { Numbers } from '../../base/columns.js';
+import { mapEach } from '../../base/pausable.js';
+import type { Pausable } from '../../base/pausable.js';
 import type { State } from '../../dsl/grouping.js';
 
 type Kind = State['kind'];
@@ -68,14 +70,18 @@ export class Fold {
   }
 
   /** One row for each code. This clears it. */
-  take(): Rows {
+  *take(): Pausable<Rows> {
     const codes = this.found.slice(0, this.size);
-    const byRow = (totals: Float64Array): Numbers => {
+    const byRow = (totals: Float64Array): Pausable<Numbers> => {
       const picked = new Float64Array(codes.length);
       for (let i = 0; i < codes.length; i++) picked[i] = totals[codes[i]!]!;
       return packed(picked);
     };
-    const rows = { codes: packed(codes), counts: byRow(this.counts), states: this.totals.map(byRow) };
+    const rows = {
+      codes: yield* packed(codes),
+      counts: yield* byRow(this.counts),
+      states: yield* mapEach(this.totals, byRow),
+    };
     this.clear();
     return rows;
   }

@@ -4,6 +4,8 @@ import { isCoded, packed, valueAt } from '../../base/columns.js';
 import type { Column } from '../../base/columns.js';
 import { setOwn, stringifyJson } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
+import { mapEach } from '../../base/pausable.js';
+import type { Pausable } from '../../base/pausable.js';
 import { ALL_TIME } from '../../base/ranges.js';
 import { formatTime } from '../../base/time.js';
 import { keyColumn } from '../../dsl/grouping.js';
@@ -15,7 +17,7 @@ import { subsetFor } from '../views/candidates.js';
 import { nameOf, textOf, ungroupedPart } from '../views/shape.js';
 import type { Subset } from '../views/shape.js';
 import { Resident } from './resident.js';
-import type { Chunk, Filling } from './resident.js';
+import type { Chunk, Filling, Packed } from './resident.js';
 
 const MOST_ASKED_ROWS = 1000;
 const SAMPLE_VALUES = 100;
@@ -46,6 +48,10 @@ const nameOfRows = memoizedBy(
 export function listingName(query: Query): string | undefined {
   const { groups, total, offset, limit = Infinity } = query;
   return groups || total || offset + limit > MOST_ASKED_ROWS ? undefined : nameOfRows(query);
+}
+
+function* packedColumn(column: Column): Pausable<Column> {
+  return isCoded(column) ? { ...column, codes: yield* packed(column.codes) } : yield* packed(column);
 }
 
 function bytesOf(column: Column): number {
@@ -97,10 +103,8 @@ export class Listing extends Resident<ListedRows> {
       .map(({ chunk, row }) => this.#row(chunk, row));
   }
 
-  protected pack(given: readonly Column[]): ListedRows & { bytes: number } {
-    const columns = given.map((column) =>
-      isCoded(column) ? { ...column, codes: packed(column.codes) } : packed(column),
-    );
+  *pack(given: readonly Column[]): Pausable<Packed<ListedRows>> {
+    const columns = yield* mapEach(given, packedColumn);
     return { columns, bytes: sumOf(columns, bytesOf) };
   }
 

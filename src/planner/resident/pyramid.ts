@@ -1,4 +1,5 @@
 import { sumOf } from '../../base/collections.js';
+import type { Pausable } from '../../base/pausable.js';
 import type { Fold, Rows } from './fold.js';
 
 const FAN_OUT = 6;
@@ -11,25 +12,27 @@ export class Pyramid {
   readonly #levels: { readonly width: number; readonly blocks: readonly Rows[] }[] = [];
   readonly #leastWidth: number;
 
-  /** `fold` is empty and merges every state. */
-  constructor(
+  private constructor(
     readonly rows: Rows,
-    fold: Fold,
     distinctCodes: number,
   ) {
-    const { length } = rows.codes;
     this.#leastWidth = Math.max(LEAST_BLOCK_ROWS, BLOCK_ROWS_FOR_CODE * distinctCodes);
-    for (
-      let width = this.#leastWidth;
-      length > this.#leastWidth && width < length * FAN_OUT;
-      width *= FAN_OUT
-    ) {
-      const blocks = Array.from({ length: Math.ceil(length / width) }, (_, block) => {
-        this.foldInto(fold, block * width, Math.min(length, (block + 1) * width));
-        return fold.take();
-      });
-      this.#levels.unshift({ width, blocks });
+  }
+
+  /** `fold` is empty and merges every state. */
+  static *over(rows: Rows, fold: Fold, distinctCodes: number): Pausable<Pyramid> {
+    const pyramid = new Pyramid(rows, distinctCodes);
+    const [{ length }, least] = [rows.codes, pyramid.#leastWidth];
+    for (let width = least; length > least && width < length * FAN_OUT; width *= FAN_OUT) {
+      const blocks: Rows[] = [];
+      for (let from = 0; from < length; from += width) {
+        pyramid.foldInto(fold, from, Math.min(length, from + width));
+        blocks.push(yield* fold.take());
+        yield;
+      }
+      pyramid.#levels.unshift({ width, blocks });
     }
+    return pyramid;
   }
 
   get bytes(): number {

@@ -1,5 +1,6 @@
 import { sumOf } from '../../base/collections.js';
 import type { Column } from '../../base/columns.js';
+import type { Pausable } from '../../base/pausable.js';
 import { subtract, union } from '../../base/ranges.js';
 import type { Ranges, TimeRange } from '../../base/ranges.js';
 import type { Dataset } from '../../dsl/registration.js';
@@ -18,6 +19,8 @@ export interface Chunk {
   /** Whether its load was a short one, as those after writes are. */
   readonly isPatch: boolean;
 }
+
+export type Packed<Rows> = Rows & { readonly bytes: number };
 
 /** What a resident is filled from. The relation's first key column is the time, and it has `columns` besides. */
 export interface Filling {
@@ -59,7 +62,7 @@ export abstract class Resident<Rows extends object = object> {
   abstract filling(dataset: Dataset): Filling;
 
   /** The columns as it keeps them, and their size. Nothing if it cannot hold them exactly. */
-  protected abstract pack(columns: readonly Column[], length: number): (Rows & { bytes: number }) | undefined;
+  abstract pack(columns: readonly Column[], length: number): Pausable<Packed<Rows> | undefined>;
 
   /** The last `count` rows of a range, newest first. Nothing, unless it covers all the time that decides them. */
   newest(range: TimeRange, count: number): { chunk: Chunk & Rows; row: number }[] | undefined {
@@ -85,17 +88,13 @@ export abstract class Resident<Rows extends object = object> {
       );
   }
 
-  /** Says whether it could take them. */
-  add(columns: readonly Column[], added: Omit<Chunk, 'bytes'>): boolean {
-    const rows = this.pack(columns, added.times.length);
-    if (!rows) return false;
+  add(rows: Packed<Rows>, added: Omit<Chunk, 'bytes'>): void {
     // Patches pile up under writes. Dropped, they are loaded again as one.
     const keepsPatches = this.chunks.filter(({ isPatch }) => isPatch).length < MOST_PATCHES;
     const older = this.chunks
       .filter(({ isPatch }) => keepsPatches || !isPatch)
       .map((chunk) => ({ ...chunk, valid: subtract(chunk.valid, added.valid) }));
     this.#hold([...older, { ...added, ...rows, bytes: 500 + rows.bytes + added.times.bytes }]);
-    return true;
   }
 
   #hold(chunks: readonly (Chunk & Rows)[]): void {

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { sumOf } from '../../base/collections.js';
 import type { Numbers } from '../../base/columns.js';
+import { withPauses } from '../../base/pausable.js';
 import type { Ranges } from '../../base/ranges.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import type { ChangeLog } from '../../catalog/change-log.js';
@@ -114,28 +115,25 @@ export class Residents {
     );
     const loaded = await builder.snapshot.columns(query, builder.signal, load.mostRows);
     if (!loaded) return 'overflowed';
-    const times = loaded.get(keyColumn(0)) as Numbers;
-    if (query.orderBy.length === 0 && !isAscending(times)) {
+    const millis = loaded.get(keyColumn(0)) as Numbers;
+    if (query.orderBy.length === 0 && !(await withPauses(isAscending(millis)))) {
       resident.needsSorting = true;
       return this.load(builder, resident, load);
     }
+    const times = await withPauses(Times.of(millis));
+    const rows = await withPauses(
+      resident.pack(
+        columns.map((column) => loaded.get(column)!),
+        times.length,
+      ),
+    );
 
-    const touched = this.log.between(builder.catalog.revision(), resident.revision, dependenciesOf(shape));
-    const chunk = {
-      valid: stillValid(load.ranges, touched, shape),
-      times: new Times(times),
-      isPatch: load.isPatch,
-    };
     // The cache reads a size only when it is given a new entry.
     this.#held.delete(name);
     this.#listed = undefined;
-    if (
-      !resident.add(
-        columns.map((column) => loaded.get(column)!),
-        chunk,
-      )
-    )
-      return 'refused';
+    if (!rows) return 'refused';
+    const touched = this.log.between(builder.catalog.revision(), resident.revision, dependenciesOf(shape));
+    resident.add(rows, { valid: stillValid(load.ranges, touched, shape), times, isPatch: load.isPatch });
     resident.usedAt = performance.now();
     return this.#held.set(name, resident, { size: resident.bytes }).has(name) ? 'held' : 'refused';
   }

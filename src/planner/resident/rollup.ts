@@ -1,6 +1,8 @@
 import { arrayFor, codedTogether, isCoded, packed } from '../../base/columns.js';
 import type { Column, Numbers } from '../../base/columns.js';
 import type { Json } from '../../base/json.js';
+import { inRuns, LOOKUPS_IN_RUN, mapEach } from '../../base/pausable.js';
+import type { Pausable } from '../../base/pausable.js';
 import type { Condition } from '../../dsl/conditions.js';
 import { keyColumn, stateColumn } from '../../dsl/grouping.js';
 import type { State } from '../../dsl/grouping.js';
@@ -15,7 +17,7 @@ import { Fold } from './fold.js';
 import { inOrder, upTo } from './ordering.js';
 import { Pyramid } from './pyramid.js';
 import { Resident } from './resident.js';
-import type { Filling } from './resident.js';
+import type { Filling, Packed } from './resident.js';
 
 const MOST_GROUPS = 200_000;
 
@@ -84,36 +86,43 @@ export class ResidentRollup extends Resident<RolledRows> {
     return { need: { rows: need.rows, part }, columns, ties: [] };
   }
 
-  protected pack(columns: readonly Column[], length: number): (RolledRows & { bytes: number }) | undefined {
+  *pack(columns: readonly Column[], length: number): Pausable<Packed<RolledRows> | undefined> {
     const { keys, grain } = this.shape;
     const given = columns.slice(keys.length);
     if (given.some(isCoded)) return undefined;
-    const states = (given as Numbers[]).map(packed);
+    const states = yield* mapEach(given as Numbers[], packed);
     const counts = grain > 1 ? states.pop() : undefined;
     for (const [s, { kind }] of this.#others.entries())
-      if (kind === 'sum') this.#magnitude += magnitudeOf(states[s]!);
+      if (kind === 'sum')
+        yield* inRuns(length, (from, to) => (this.#magnitude += magnitudeOf(states[s]!.subarray(from, to))));
 
-    const own = codedTogether(columns.slice(0, keys.length), length);
+    const own = yield* codedTogether(columns.slice(0, keys.length), length);
     if (this.#magnitude > Number.MAX_SAFE_INTEGER || own.tuples.length > MOST_GROUPS) return undefined;
-    const groupOf = this.#codesOf(own.tuples);
+    const groupOf = yield* this.#codesOf(own.tuples);
     if (this.groups.size > MOST_GROUPS) return undefined;
     const codes = new (arrayFor(0, this.groups.size))(length);
-    recode(own.codes, groupOf, codes);
+    yield* inRuns(length, (from, to) =>
+      recode(own.codes.subarray(from, to), groupOf, codes.subarray(from, to)),
+    );
 
     const fold = new Fold(
       this.#others.map(({ kind }, index) => ({ kind, index })),
       this.groups.size,
     );
-    const pyramid = new Pyramid({ codes, counts, states }, fold, groupOf.length);
+    const pyramid = yield* Pyramid.over({ codes, counts, states }, fold, groupOf.length);
     return { pyramid, bytes: pyramid.bytes };
   }
 
   /** The first groups are numbered in the order of their first key, so that most answers come out nearly sorted. */
-  #codesOf(tuples: readonly Json[][]): Int32Array {
+  *#codesOf(tuples: readonly Json[][]): Pausable<Int32Array> {
     const places = upTo(tuples.length);
     const firstKeys = this.groups.size === 0 ? [tuples.map(([key = null]) => key)] : [];
     const codes = new Int32Array(tuples.length);
-    for (const place of inOrder(places, firstKeys, [1])) codes[place] = this.groups.codeOf(tuples[place]!);
+    const ordered = inOrder(places, firstKeys, [1]);
+    const number = (from: number, to: number): void => {
+      for (const place of ordered.slice(from, to)) codes[place] = this.groups.codeOf(tuples[place]!);
+    };
+    yield* inRuns(tuples.length, number, LOOKUPS_IN_RUN);
     return codes;
   }
 }

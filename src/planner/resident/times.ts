@@ -1,5 +1,7 @@
 import { arrayFor } from '../../base/columns.js';
 import type { Numbers } from '../../base/columns.js';
+import { inRuns } from '../../base/pausable.js';
+import type { Pausable } from '../../base/pausable.js';
 import { floorTo } from '../../base/ranges.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 
@@ -13,20 +15,25 @@ export interface Steps {
   readonly firsts: readonly number[];
 }
 
-export function isAscending(times: Numbers): boolean {
-  for (let row = 1; row < times.length; row++) if (times[row]! < times[row - 1]!) return false;
+function ascendsIn(times: Numbers, from: number, to: number): boolean {
+  for (let row = Math.max(1, from); row < to; row++) if (times[row]! < times[row - 1]!) return false;
   return true;
 }
 
-/** Each time's distance from the first of its block, if they are all whole units. */
-function offsetsOf(times: Numbers, unit: number, widest: number): Numbers | undefined {
-  const offsets = new (widest / unit < 2 ** 31 ? arrayFor(0, widest / unit) : Float64Array)(times.length);
-  for (let row = 0; row < times.length; row++) {
+export function* isAscending(times: Numbers): Pausable<boolean> {
+  let ascends = true;
+  yield* inRuns(times.length, (from, to) => (ascends &&= ascendsIn(times, from, to)));
+  return ascends;
+}
+
+/** Notes each time's distance from the first of its block. Says whether they were all whole units. */
+function fillOffsets(times: Numbers, unit: number, offsets: Numbers, from: number, to: number): boolean {
+  for (let row = from; row < to; row++) {
     const offset = (times[row]! - times[(row >> BLOCK_BITS) << BLOCK_BITS]!) / unit;
-    if (offset !== Math.floor(offset)) return undefined;
+    if (offset !== Math.floor(offset)) return false;
     offsets[row] = offset;
   }
-  return offsets;
+  return true;
 }
 
 /** Ascending epoch milliseconds. Neighbours are close, so one usually takes a byte or two. */
@@ -37,19 +44,26 @@ export class Times {
   readonly #unit: number;
   readonly #steps = new Map<number, Steps>();
 
-  constructor(times: Numbers) {
-    this.length = times.length;
-    this.#firsts = new Float64Array(Math.ceil(times.length / 2 ** BLOCK_BITS)).map(
+  private constructor(firsts: Float64Array, offsets: Numbers, unit: number) {
+    [this.length, this.#firsts, this.#offsets, this.#unit] = [offsets.length, firsts, offsets, unit];
+  }
+
+  static *of(times: Numbers): Pausable<Times> {
+    const firsts = new Float64Array(Math.ceil(times.length / 2 ** BLOCK_BITS)).map(
       (_, block) => times[block << BLOCK_BITS]!,
     );
-    const widest = this.#firsts.reduce(
+    const widest = firsts.reduce(
       (most, first, block) =>
         Math.max(most, times[Math.min((block + 1) << BLOCK_BITS, times.length) - 1]! - first),
       0,
     );
-    let offsets: Numbers | undefined;
-    this.#unit = [MINUTE, SECOND, 1].find((unit) => (offsets = offsetsOf(times, unit, widest)))!;
-    this.#offsets = offsets!;
+    for (const unit of [MINUTE, SECOND, 1]) {
+      const offsets = new (arrayFor(0, widest / unit))(times.length);
+      let areWhole = true;
+      yield* inRuns(times.length, (from, to) => (areWhole &&= fillOffsets(times, unit, offsets, from, to)));
+      if (areWhole) return new Times(firsts, offsets, unit);
+    }
+    throw new Error('Times must be whole milliseconds.');
   }
 
   get bytes(): number {
