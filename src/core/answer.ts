@@ -89,6 +89,7 @@ export class Answer {
       if (!sharedScan) snapshot.release();
       await yieldToEventLoop();
       planner.report();
+      if (this.whole) this.services.rehearsal.note(this.request, this.whole.results);
       if (sharedScan && !signal.aborted) await this.services.upkeep.adopt(sharedScan, catalog);
     } finally {
       snapshot.release();

@@ -15,6 +15,7 @@ import { Feeds } from '../statements/feeds/feeds.js';
 import type { Host } from '../statements/host.js';
 import { Background } from './background.js';
 import type { Chore } from './background.js';
+import { Rehearsal } from './rehearsal.js';
 import { Shares } from './shares.js';
 import { Turns } from './turns.js';
 import { Watcher } from './watcher.js';
@@ -49,6 +50,7 @@ export class Services implements Host {
   readonly subscriptions: Subscriptions;
   readonly evaluators: Evaluators;
   readonly feeds = new Feeds(this);
+  readonly rehearsal = new Rehearsal(this);
   readonly importDir?: string;
   readonly scratch: string;
   readonly watcher: Watcher;
@@ -79,7 +81,9 @@ export class Services implements Host {
     this.shared = new Accelerators(views, viewMemoryBytes, limits.resultRows);
     this.upkeep = new ViewUpkeep(engine, this.shared, viewDiskBytes);
     this.subscriptions = new Subscriptions(engine, this.shared);
-    const viewChores: Chore[] = views ? [(step) => this.upkeep.step(step)] : [];
+    const viewChores: Chore[] = views
+      ? [(step) => this.upkeep.step(step), (step) => this.rehearsal.step(step)]
+      : [];
     this.background = new Background(
       [
         ...viewChores,

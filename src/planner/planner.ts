@@ -76,7 +76,7 @@ export class Planner {
 
   async answerAll(queries: readonly Query[]): Promise<Json[][]> {
     const started = performance.now();
-    this.#needsEngine = !queries.every((query) => this.#isInMemory(query));
+    this.#needsEngine = !queries.every((query) => this.isInMemory(query));
     if (!this.#needsEngine) return Promise.all(queries.map((query) => this.answer(query, started)));
     if (this.shared.isOn && queries.length > 1)
       this.sharedScan = await shareScan(
@@ -97,7 +97,7 @@ export class Planner {
   async answer(query: Query, started = performance.now()): Promise<Json[]> {
     if (query.estimableCount !== undefined)
       return [{ [query.estimableCount]: this.#statistics(query).count }];
-    const isFromMemory = this.#isInMemory(query);
+    const isFromMemory = this.isInMemory(query);
     const rows = await (this.shared.isOn && !isFromMemory
       ? this.shared.cache.through(this.keyOf(query), this.signal, () => this.#compute(query))
       : this.#compute(query));
@@ -196,9 +196,15 @@ export class Planner {
     return (range) => sumOf(routes, ({ need, reads }) => this.router.work(need, reads, range));
   }
 
+  /** Such an answer is computed about as fast as a cached one is parsed. */
+  readonly isInMemory = memoized((query: Query): boolean => {
+    const plan = this.memoryPlan(query);
+    return plan ? plan.edges.length === 0 && plan.rowsMerged() <= MOST_QUICK_ROWS : !!this.listed(query);
+  });
+
   /** Whether `query` is answered in a few milliseconds, however many records its range has. */
   isQuick(query: Query): boolean {
-    return this.isQuickWithoutViews(query) || this.#isInMemory(query) || this.#isCached(query);
+    return this.isQuickWithoutViews(query) || this.isInMemory(query) || this.#isCached(query);
   }
 
   isQuickWithoutViews(query: Query): boolean {
@@ -255,12 +261,6 @@ export class Planner {
       ? { ...this.statement(query), limit: mostRows + 1 }
       : this.statement({ ...query, limit: mostRows + 1 });
   }
-
-  /** Such an answer is computed about as fast as a cached one is parsed. */
-  readonly #isInMemory = memoized((query: Query): boolean => {
-    const plan = this.memoryPlan(query);
-    return plan ? plan.edges.length === 0 && plan.rowsMerged() <= MOST_QUICK_ROWS : !!this.listed(query);
-  });
 
   #isCached(query: Query): boolean {
     return this.shared.isOn && this.shared.cache.has(this.keyOf(query));
