@@ -146,8 +146,9 @@ export class Loading {
     };
     // One that is untried is taken to be cheap, so that its first step soon shows what it costs.
     const weight = terms.cost * work * (pace.stepRows / pace.readRows + (done > 0 ? kept : 0));
-    // A long load slows the requests beside it, which a mere guess is not worth.
-    const canWait = candidate.isGuess && work + done > pace.stepRows;
+    // A long load slows the requests beside it, which a mere guess is not worth. A filter gets one step to show its size.
+    const isSizeKnown = done > 0 || shape.conditions.length === 0;
+    const canWait = candidate.isGuess && isSizeKnown && kept * (work + done) > pace.stepRows;
     return [{ name, wantedAt: candidate.lastSeen, work: weight, canWait, insists: catalog.isShared, run }];
   }
 }
