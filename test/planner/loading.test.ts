@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Residents } from '../../src/planner/resident/residents.js';
+import { ResidentRollup } from '../../src/planner/resident/rollup.js';
 import { Router } from '../../src/planner/views/router.js';
 import { count, open, where } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
@@ -68,4 +69,30 @@ test('a long step that meets far more rows than were promised is taken again, sh
   const [overflowed, again] = steps.slice(steps.findIndex(hasOverflowed));
   expect([overflowed.outcome, again.outcome]).toEqual(['overflowed', 'held']);
   expect(again.records).toBeLessThan(overflowed.records / 2);
+});
+
+test('a write that lands while rows are being packed is in every later answer', async () => {
+  const [viewed, twin] = [await open({ viewDiskBytes: 0 }), await open({ views: false })];
+  await Promise.all([viewed, twin].map((dewberry) => loadPosts(dewberry, posts)));
+  const { pack } = ResidentRollup.prototype;
+  let writes = 0;
+  vi.spyOn(ResidentRollup.prototype, 'pack').mockImplementation(function* (...args) {
+    if (this.shape.grain === 1 && writes < 2) {
+      // The first comes before any rows are held. After the second, a query makes the held ones catch up.
+      const records = Array.from({ length: 300 }, (_, n) => post(10_000 + 1000 * writes + n));
+      let hasLanded = false;
+      void Promise.all([viewed, twin].map((dewberry) => dewberry.upsert('posts', records)))
+        .then(() => viewed.query(chart()))
+        .then(() => (hasLanded = true));
+      while (!hasLanded) yield;
+      writes++;
+    }
+    return yield* pack.apply(this, args);
+  });
+  for (let round = 0; round < 4; round++) await viewed.query(chart(where('at', '>', `200${round}-01-01`)));
+  await vi.waitFor(() => expect(writes).toBe(2), { timeout: 20_000 });
+  await viewed.settled();
+  const request = chart(where('at', '>', '2005-01-01'));
+  expect((await viewed.explain(request))[0].reads.map(({ kind }) => kind)).toContain('memory');
+  expect(await viewed.query(request)).toEqual(await twin.query(request));
 });
