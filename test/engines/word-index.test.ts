@@ -41,11 +41,6 @@ test('a short range with common words is scanned', async () => {
   await expectSearch(search('b0 a7', where('at', '<', '2020-01-01T01:10Z')), 1, /^Scans for b0.*costs less/);
 });
 
-test('a few listed instants are scanned, however far apart', async () => {
-  const instants = [7, 8, 200_007].map((minutes) => new Date(Date.UTC(2020, 0, 1, 0, minutes)).toISOString());
-  await expectSearch(search('b3 a7', where('at', 'in', ...instants)), 1, /^Scans for b3.*costs less/);
-});
-
 test('writes are found at once, and indexed later; a restart keeps the index', async () => {
   await dewberry.upsert('notes', [{ id: 7, at: '2020-01-01', text: 'fresh' }]);
   await dewberry.delete('notes', [where('id', '=', 107)]);

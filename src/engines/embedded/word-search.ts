@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { sumOf } from '../../base/collections.js';
 import { ALL_TIME, intersect, isEmpty } from '../../base/ranges.js';
 import type { TimeRange } from '../../base/ranges.js';
-import { DAY, HOUR, MINUTE, parseTime, SECOND } from '../../base/time.js';
+import { parseTime } from '../../base/time.js';
 import { wordsOf } from '../../base/words.js';
 import { literal, object, path } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
@@ -12,9 +12,9 @@ import { hasWordsSql } from '../sql/text.js';
 import type { IndexSegment, Table, WordIndex } from './state.js';
 import { indexedUpTo } from './word-index.js';
 
-// In microseconds, as measured on generated tweets. Only their ratios matter.
+// In microseconds, as measured on generated tweets. Only their ratios matter. A statement costs about the same to start
+// either way.
 const COST = {
-  scanStart: 3000,
   scanRecord: 0.3,
   scanMatch: 4,
   lookup: 700,
@@ -44,26 +44,12 @@ function searchIn(condition: Expr, fields: readonly (Expr | undefined)[]): Searc
   return words.length > 0 ? { condition, field, words } : undefined;
 }
 
-function instantOf(expr: Expr | undefined): number | undefined {
-  return expr?.kind === 'call' && expr.name === 'datetime'
-    ? parseTime(textOf(expr.args[0]) ?? '')
-    : undefined;
-}
-
-/** How much time `condition` picks by listing instants. Where they are all whole days, say, so are the records' times. */
-function listedMillis(condition: Expr, time: Expr): number {
-  if (condition.kind !== 'operation' || condition.operator !== 'IN') return Infinity;
-  const [subject, list] = condition.operands;
-  if (list?.kind !== 'array' || !isDeepStrictEqual(subject, time)) return Infinity;
-  const instants = list.items.map((item) => instantOf(item) ?? 0);
-  const unit = [DAY, HOUR, MINUTE, SECOND].find((unit) => instants.every((at) => at % unit === 0)) ?? 1;
-  return unit * instants.length;
-}
-
 /** A range outside which `condition` cannot hold. */
 function boundsIn(condition: Expr, time: Expr): TimeRange {
   if (condition.kind !== 'operation' || !isDeepStrictEqual(condition.operands[0], time)) return ALL_TIME;
-  const at = instantOf(condition.operands[1]);
+  const bound = condition.operands[1];
+  const at =
+    bound?.kind === 'call' && bound.name === 'datetime' ? parseTime(textOf(bound.args[0]) ?? '') : undefined;
   if (at === undefined) return ALL_TIME;
   const start = ['>', '>=', '='].includes(condition.operator) ? at : ALL_TIME.start;
   return { start, end: ['<', '<=', '='].includes(condition.operator) ? at + 1 : ALL_TIME.end };
@@ -73,21 +59,19 @@ function isCheaperThanScan(
   segments: readonly IndexSegment[],
   words: readonly string[],
   range: TimeRange,
-  listed: number,
 ): boolean {
-  const recordsWithin = (mostMillis: number): number =>
-    sumOf(segments, ({ size, span }) => {
-      const { start, end } = intersect(span, range);
-      return (size * Math.min(mostMillis, end - start)) / (span.end - span.start);
-    });
+  const records = sumOf(segments, ({ size, span }) => {
+    const { start, end } = intersect(span, range);
+    return (size * (end - start)) / (span.end - span.start);
+  });
   const postings = words.map((word) =>
     sumOf(segments, ({ common, size }) => common.find(([other]) => other === word)?.[1] ?? size / 1000),
   );
   const lookups = sumOf(postings, (count) => COST.lookup * segments.length + COST.posting * count);
   // A scan splits into words only the texts that hold every word as a substring, and that is its dearest step.
   const matching = Math.min(...postings) / sumOf(segments, ({ size }) => size);
-  const scan = COST.scanStart + (COST.scanRecord + COST.scanMatch * matching) * recordsWithin(listed);
-  return lookups + COST.probeRecord * recordsWithin(listed) < scan;
+  const scan = (COST.scanRecord + COST.scanMatch * matching) * records;
+  return lookups + COST.probeRecord * records < scan;
 }
 
 /** Chooses between the index and a scan for the `ftcontains` conditions on a table. */
@@ -111,10 +95,7 @@ export function wordAccess(table: Table, index: WordIndex | undefined): SqlTable
     const segments = index?.segments.filter(({ span }) => !isEmpty(intersect(span, range))) ?? [];
     const words = searches.flatMap((search) => search.words);
     const subject = `${words.join(', ')} in ${definition.name}`;
-    const listed = time
-      ? Math.min(...conditions.map((condition) => listedMillis(condition, time)))
-      : Infinity;
-    if (segments.length === 0 || !isCheaperThanScan(segments, words, range, listed)) {
+    if (segments.length === 0 || !isCheaperThanScan(segments, words, range)) {
       const reason =
         segments.length === 0 ? 'this range is not indexed' : 'that costs less than the word index';
       return { sql: sqlName, satisfied: [], note: `Scans for ${subject}: ${reason}.` };
