@@ -1,4 +1,5 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
 import { sumOf } from '../base/collections.js';
 import { stringifyJson } from '../base/json.js';
 import type { Json } from '../base/json.js';
@@ -12,12 +13,16 @@ import type { Services } from './services.js';
 const MILLIS_FOR_REQUEST = 50;
 // A longer answer would hold up a request that came meanwhile.
 const MOST_ROWS = 5000;
+const REQUESTS_FOR_DATASET = 8;
 
-// Compiled code belongs to the process, so all its instances share these.
-let requestsLeft = 8;
+// Compiled code belongs to the process, and is compiled again when another dataset brings other types.
+const rehearsed = new LRUCache<string, number>({ max: 1000 });
+
+const datasetOf = (request: Request): string => ('batch' in request ? request.batch[0]! : request).dataset;
+const timesFor = (request: Request): number => rehearsed.get(datasetOf(request)) ?? 0;
 
 /**
- * Until V8 has compiled its code, an answer from memory takes several times as long. So the first few requests are
+ * Until V8 has compiled its code, an answer from memory takes several times as long. So a dataset's first requests are
  * answered again and again while no one waits. That counts as no demand, and shows in no figure.
  */
 export class Rehearsal {
@@ -26,7 +31,8 @@ export class Rehearsal {
   constructor(private readonly services: Services) {}
 
   note(request: Request, results: readonly (readonly Json[])[]): void {
-    if (requestsLeft > 0 && sumOf(results, ({ length }) => length) <= MOST_ROWS) this.#request = request;
+    if (timesFor(request) < REQUESTS_FOR_DATASET && sumOf(results, ({ length }) => length) <= MOST_ROWS)
+      this.#request = request;
   }
 
   async step({ signal }: Step): Promise<boolean> {
@@ -39,7 +45,7 @@ export class Rehearsal {
       if (!(await this.#answer(request, signal).catch(() => false))) return false;
       await yieldToEventLoop();
     }
-    requestsLeft--;
+    rehearsed.set(datasetOf(request), timesFor(request) + 1);
     return true;
   }
 
