@@ -40,8 +40,9 @@ export class Forms<Checked> {
       Checked | undefined;
   }
 
-  remember(query: unknown): void {
-    const form = formOf(query as JsonObject);
-    if (form && form.length <= LONGEST_FORM) this.#passed.set(form, parseJson(form) as JsonObject);
+  /** `checked` has its keys in the schema's order. Requests share work by their text, so that is the order to recall. */
+  remember(query: unknown, checked: Checked): void {
+    const [sent, kept] = [formOf(query as JsonObject), formOf(checked as JsonObject)];
+    if (sent && kept && sent.length <= LONGEST_FORM) this.#passed.set(sent, parseJson(kept) as JsonObject);
   }
 }

@@ -146,14 +146,22 @@ const batchEnvelope = batchRequest.extend({ batch: z.array(z.unknown()).min(1) }
 const envelopeAlone = z.strictObject(envelope);
 const forms = new Forms<QuerySpec>();
 
+export function withoutEnvelope(request: QuerySpec): QuerySpec {
+  return { ...request, option: undefined, transform: undefined } as QuerySpec;
+}
+
 export function checkRequest(input: unknown, { batchLength, queryTerms }: Limits): Request {
   const recalled = (spec: unknown): QuerySpec | undefined => {
     if (termsOf(spec as Json, queryTerms) > queryTerms) throw exceeded('queryTerms', queryTerms);
     return forms.recall(spec);
   };
-  const remembered = <S extends z.ZodType>(schema: S, given: unknown, spec = given): z.output<S> => {
+  const remembered = (
+    schema: typeof query | typeof singleRequest,
+    given: unknown,
+    spec = given,
+  ): QuerySpec => {
     const checked = check(schema, given);
-    forms.remember(spec);
+    forms.remember(spec, withoutEnvelope(checked));
     return checked;
   };
   // Choosing the branch first gives that branch's own error.

@@ -10,6 +10,7 @@ import type { Field } from './fields.js';
 import { resolveKey } from './keys.js';
 import { TOTALLED } from './query.js';
 import type { Groups, Query, Rows } from './query.js';
+import { withoutEnvelope } from './request.js';
 import type { AggregateSpec, QuerySpec, Request } from './request.js';
 import { fieldsOf, resolveRows, Scope } from './resolve-rows.js';
 import type { DatasetFinder } from './resolve-rows.js';
@@ -34,10 +35,6 @@ interface Stage {
 /** Maps the queries of a request, so that an error in a batch names its query. */
 export function mapQueries<R>(request: Request, map: (spec: QuerySpec, i: number) => R): R[] {
   return 'batch' in request ? mapAt('batch', request.batch, map) : [map(withoutEnvelope(request), 0)];
-}
-
-function withoutEnvelope(request: QuerySpec): QuerySpec {
-  return { ...request, option: undefined, transform: undefined } as QuerySpec;
 }
 
 export function resolveQuery(spec: QuerySpec, find: DatasetFinder): Query {

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
+import { stringifyJson } from '../../src/base/json.js';
 import { limitsWith } from '../../src/base/limits.js';
 import { checkRequest } from '../../src/dsl/request.js';
-import { where } from '../support/fixtures.js';
+import { where, withKeysReversed } from '../support/fixtures.js';
 import { generator } from '../support/posts.js';
 
 const checked = (request) => checkRequest(request, limitsWith());
@@ -12,12 +13,14 @@ const listing = (more) => ({
   ...more,
 });
 
-test('a query is checked alike the first time and later, alone and in a batch', () => {
+test('a query has one text the first time and later, alone and in a batch, whatever the order of its keys', () => {
   const { query } = generator(11);
   for (let round = 0; round < 200; round++) {
     const spec = query();
-    const first = checked(spec);
-    expect([checked(spec), checked({ batch: [spec] })]).toEqual([first, { batch: [first] }]);
+    const texts = [withKeysReversed(spec), spec]
+      .flatMap((one) => [checked(one), checked(one), ...checked({ batch: [one] }).batch])
+      .map((one) => stringifyJson(one));
+    expect(texts).toEqual(texts.map(() => texts[0]));
   }
 });
 
@@ -30,6 +33,12 @@ test('a known form carries the values that came with it, and its sender cannot a
   sent.filter[0].values[0] = 3;
   sent.select.order.pop();
   expect(request).toEqual(listing({ filter: [where('score', '>', 2)] }));
+});
+
+test('the envelope of the first request is no part of its form', () => {
+  const spec = listing({ dataset: 'enveloped' });
+  checked({ ...spec, option: { sliceMillis: 5 }, transform: { wrap: { key: 'first' } } });
+  expect([checked(spec), checked({ batch: [spec] })]).toEqual([spec, { batch: [spec] }]);
 });
 
 test.each([

@@ -11,6 +11,7 @@ import {
   rounded,
   total,
   where,
+  withKeysReversed,
 } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
 import { connect, listen } from '../support/server.js';
@@ -68,7 +69,7 @@ test('after any write, the last frame equals a fresh query', async () => {
 
 test('identical subscriptions share one computation of only the time that a write touched', async () => {
   const { dataset } = await days();
-  const request = { dataset, ...total(apply('distinctCount', 'id')) };
+  const request = withKeysReversed({ dataset, ...total(apply('distinctCount', 'id')) });
   const both = [await subscribe(request), await subscribe(request)];
   const write = async (id, at) => {
     await dewberry.upsert(dataset, [{ id, at }]);

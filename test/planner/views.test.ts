@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
 import { EmbeddedSnapshot } from '../../src/engines/embedded/snapshot.js';
 import { Dewberry } from '../../src/index.js';
-import { apply, count, open, rounded, tempDir, total, where } from '../support/fixtures.js';
+import { apply, count, open, rounded, tempDir, total, where, withKeysReversed } from '../support/fixtures.js';
 import { generator, loadPosts, POSTS } from '../support/posts.js';
 import { connect, listen, post as send } from '../support/server.js';
 
@@ -208,7 +208,7 @@ describe('the result cache', async () => {
   const lookup = [
     { joinKey: ['area.region'], dataset: 'regions', lookupKey: ['id'], select: ['size'], as: ['size'] },
   ];
-  const request = on({ lookup, ...total(apply('median', 'size')) });
+  const request = withKeysReversed(on({ lookup, ...total(apply('median', 'size')) }));
 
   test('identical requests share one execution, and no caller can alter the answer of another', async () => {
     await dewberry.settled();

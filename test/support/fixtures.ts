@@ -48,6 +48,14 @@ export async function datasetWith(dewberry, fields, records, more = {}) {
   return Object.assign(ask, { dataset: name });
 }
 
+/** The same JSON, with the keys of every object in the opposite order. */
+export function withKeysReversed(value) {
+  if (Array.isArray(value)) return value.map(withKeysReversed);
+  if (value === null || typeof value !== 'object') return value;
+  const entries = Object.entries(value).map(([key, inner]) => [key, withKeysReversed(inner)]);
+  return Object.fromEntries(entries.reverse());
+}
+
 export const where = (field, relation, ...values) => ({ field, relation, values });
 export const apply = (name, field, as = name, args = undefined) => ({ field, apply: { name, args }, as });
 export const count = apply('count', '*');
