@@ -4,6 +4,9 @@ import { ResidentRollup } from '../../src/planner/resident/rollup.js';
 import { Router } from '../../src/planner/views/router.js';
 import { count, open, where } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
+import { countQueriesAsTaking } from '../support/timing.js';
+
+countQueriesAsTaking(10);
 
 const { post, time } = generator(8);
 const posts = Array.from({ length: 6000 }, (_, n) => post(n));

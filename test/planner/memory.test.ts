@@ -8,6 +8,9 @@ import { contenders, inOrder, upTo } from '../../src/planner/resident/ordering.j
 import { isAscending, Times } from '../../src/planner/resident/times.js';
 import { apply, collect, count, open, schemaOf, total, where } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
+import { countQueriesAsTaking } from '../support/timing.js';
+
+countQueriesAsTaking(10);
 
 test('packed times are the times, and are searched as they would be', async () => {
   const gaps = fc.array(fc.nat(3), { maxLength: 400, size: 'max' });

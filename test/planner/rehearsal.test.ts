@@ -2,6 +2,9 @@ import { expect, test, vi } from 'vitest';
 import { Planner } from '../../src/planner/planner.js';
 import { count, open, where } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
+import { countQueriesAsTaking } from '../support/timing.js';
+
+countQueriesAsTaking(10);
 
 const { post, time } = generator(8);
 const posts = Array.from({ length: 6000 }, (_, n) => post(n));

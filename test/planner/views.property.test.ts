@@ -2,6 +2,9 @@ import { expect, test } from 'vitest';
 import { Dewberry } from '../../src/index.js';
 import { atEnd, collect, open, rounded, tempDir } from '../support/fixtures.js';
 import { generator, loadPosts } from '../support/posts.js';
+import { countQueriesAsTaking } from '../support/timing.js';
+
+countQueriesAsTaking(10);
 
 const SIZE = 5500;
 

@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { EmbeddedSnapshot } from '../../src/engines/embedded/snapshot.js';
 import { Dewberry } from '../../src/index.js';
 import { apply, count, open, rounded, tempDir, total, where, withKeysReversed } from '../support/fixtures.js';
 import { generator, loadPosts, POSTS } from '../support/posts.js';
 import { connect, listen, post as send } from '../support/server.js';
+import { countQueriesAsTaking } from '../support/timing.js';
+
+countQueriesAsTaking(10);
 
 const { post } = generator(3);
 const posts = Array.from({ length: 4000 }, (_, n) => post(n));
@@ -121,6 +124,15 @@ test('views appear by themselves, answer from memory, and survive a restart', as
   const second = await open({ dataDir });
   await expectReads(second, query, ['rollup', 'dataset']);
   await expectReads(second, { filter: [fog, brush], ...total(apply('max', 'area.town')) }, ['subset']);
+});
+
+test('queries that take next to no time get no view', async () => {
+  countQueriesAsTaking(0.1);
+  onTestFinished(() => countQueriesAsTaking(10));
+  const dewberry = await withPosts();
+  for (const filter of [[], [brush], []]) await dewberry.query(on({ ...by({ field: 'shared' }), filter }));
+  await dewberry.settled();
+  expect(await dewberry.views()).toEqual([]);
 });
 
 test('the newest records of a subset come from memory, until a write touches their time', async () => {
