@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Random } from '../../dist/demo/data/random.js';
-import { figure, median, quantile, report, timed } from './harness.js';
+import { figure, keepApart, median, quantile, report, timed } from './harness.js';
 import { FLIGHTS, keywords, requestOf, session, statementsOf, TWEETS } from './traces.js';
 
 const PLAIN_SESSIONS = 6;
@@ -10,11 +10,13 @@ const PLAIN_SESSIONS = 6;
 export async function play(server, dashboard, steps, pause, howMany) {
   const client = await server.connect();
   const played = [];
+  const release = process.env.APART ? keepApart(server.pid) : undefined;
   for (const step of steps) {
     const request = requestOf(dashboard, step, howMany);
     played.push({ step, ...(await timed(() => client.ask(request))) });
     await sleep(pause);
   }
+  release?.();
   client.close();
   if (process.env.VERBOSE)
     console.log(

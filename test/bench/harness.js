@@ -1,6 +1,7 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { on, once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -49,6 +50,14 @@ function start(args) {
   process.on('exit', kill);
   child.on('exit', () => process.off('exit', kill));
   return child;
+}
+
+/** Gives the main threads of this process and another a core each, until the function that it returns is called. */
+export function keepApart(pid) {
+  const place = (cores) =>
+    [process.pid, pid].forEach((one, i) => execFileSync('taskset', ['-cp', cores[i], String(one)]));
+  place(['0', '1']);
+  return () => place(Array(2).fill(`0-${cpus().length - 1}`));
 }
 
 /** Runs a command to its end, and gives its time and its peak memory. */

@@ -1,5 +1,6 @@
 // usage: npm run bench -- [--only keywords,plain,...] [--rows N] [--keywords N] [--pause MS] [--scale N] [--reuse DIR]
 //                        [--engine postgres|asterixdb|URL]
+// APART=1 plays the dashboard traces with the client and the server on different cores.
 import { cpSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
