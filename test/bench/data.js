@@ -20,11 +20,14 @@ const COLUMNS = `{id: 'BIGINT', create_at: 'TIMESTAMP', text: 'VARCHAR', lang: '
   hashtags: 'VARCHAR[]', coordinate: 'DOUBLE[]', favorite_count: 'BIGINT', retweet_count: 'BIGINT',
   user: 'STRUCT(id BIGINT, name VARCHAR)', geo_tag: 'STRUCT(stateID BIGINT, countyID BIGINT)'}`;
 
+const workFolders = new Set();
+process.on('exit', () => workFolders.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+
 /** An empty folder that is removed when the process ends. */
 export function workFolder(name) {
   const folder = join(CACHE, `${name}-${process.pid}`);
   mkdirSync(folder, { recursive: true });
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  workFolders.add(folder);
   return folder;
 }
 
