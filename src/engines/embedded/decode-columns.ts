@@ -29,10 +29,14 @@ const SAFE_HIGH_WORD = 2 ** 21 - 1;
 function rawVector(chunk: DuckDBDataChunk, index: number, width: number): [Int32Array, Uint8Array | null] {
   const [vector, { rowCount }] = [duckdb.data_chunk_get_vector(chunk.chunk, index), chunk];
   const { buffer, byteOffset } = duckdb.vector_get_data(vector, 4 * width * rowCount);
-  return [
-    new Int32Array(buffer, byteOffset, width * rowCount),
-    duckdb.vector_get_validity(vector, 8 * Math.ceil(rowCount / 64)),
-  ];
+  const validity = duckdb.vector_get_validity(vector, 8 * Math.ceil(rowCount / 64));
+  return [new Int32Array(buffer, byteOffset, width * rowCount), hasNull(validity) ? validity : null];
+}
+
+/** A materialized result has these bits even where all are set. */
+function hasNull(validity: Uint8Array | null): boolean {
+  for (let i = 0; validity && i < validity.length; i++) if (validity[i] !== 0xff) return true;
+  return false;
 }
 
 const isNull = (validity: Uint8Array | null, row: number): boolean =>
