@@ -12,6 +12,26 @@ import { countQueriesAsTaking } from '../support/timing.js';
 
 countQueriesAsTaking(10);
 
+const opened = [];
+
+async function openPair() {
+  const pair = [await open(), await open({ views: false })];
+  opened.push(...pair);
+  return pair;
+}
+
+/** The spy sees every instance, so the background work of all must end first. */
+async function selectsDuring(work) {
+  await Promise.all(opened.map((dewberry) => dewberry.settled()));
+  const run = vi.spyOn(Connection.prototype, 'run');
+  try {
+    await work();
+    return run.mock.calls.map(([sql]) => sql).filter((sql) => /^SELECT/.test(sql));
+  } finally {
+    run.mockRestore();
+  }
+}
+
 test('packed times are the times, and are searched as they would be', async () => {
   const gaps = fc.array(fc.nat(3), { maxLength: 400, size: 'max' });
   const unit = fc.constantFrom(1, 1000, 60_000, 86_400_001, 5e10);
@@ -120,7 +140,7 @@ describe('a dashboard over records that came out of order, with ties and no key'
     ...schemaOf({ at: 'Time', name: 'String', whole: 'Number', amount: 'Number' }),
     primaryKey: [],
   };
-  const [viewed, plain] = [await open(), await open({ views: false })];
+  const [viewed, plain] = await openPair();
   const write = async (length) => {
     const records = Array.from({ length }, record);
     for (const dewberry of [viewed, plain]) await dewberry.upsert('sales', records, { schema });
@@ -149,13 +169,10 @@ describe('a dashboard over records that came out of order, with ties and no key'
   await write(4000);
 
   async function expectFromMemory() {
-    await viewed.settled();
     const requests = [...brushes(10), step(where('at', '<', '1999-01-01')), step(where('at', '>', time()))];
     const expected = await askAll(plain, requests);
-    const statements = vi.spyOn(Connection.prototype, 'run');
-    expect(await askAll(viewed, requests)).toEqual(expected);
-    expect(statements.mock.calls.filter(([sql]) => /^SELECT/.test(sql))).toEqual([]);
-    statements.mockRestore();
+    const ask = async () => expect(await askAll(viewed, requests)).toEqual(expected);
+    expect(await selectsDuring(ask)).toEqual([]);
   }
 
   test('is answered with no statement', async () => {
@@ -186,7 +203,7 @@ describe('a dashboard over records that came out of order, with ties and no key'
 describe('a brushed dashboard with a keyword', async () => {
   const { post, time } = generator(6);
   const posts = Array.from({ length: 6000 }, (_, n) => post(n));
-  const [viewed, plain] = [await open(), await open({ views: false })];
+  const [viewed, plain] = await openPair();
   const byLevel = (level) => ({
     group: { by: [apply('level', 'place', level, { level })], aggregate: [count] },
   });
@@ -200,17 +217,11 @@ describe('a brushed dashboard with a keyword', async () => {
   for (let brush = 0; brush < 8; brush++) await viewed.query(brushed(byLevel('region'), newest('id')));
   await viewed.settled();
 
-  async function statementsFor(request) {
-    const expected = await plain.query(request);
-    const run = vi.spyOn(Connection.prototype, 'run');
-    expect(await viewed.query(request)).toEqual(expected);
-    const statements = run.mock.calls.filter(([sql]) => /^SELECT/.test(sql));
-    run.mockRestore();
-    return statements.length;
-  }
-
   test('has the next level of a hierarchy in memory before it is asked for', async () => {
-    expect(await statementsFor(brushed(byLevel('town')))).toBe(0);
+    const request = brushed(byLevel('town'));
+    const expected = await plain.query(request);
+    const ask = async () => expect(await viewed.query(request)).toEqual(expected);
+    expect(await selectsDuring(ask)).toEqual([]);
   });
 
   test('knows from memory when the newest records are, whichever fields are listed', async () => {
