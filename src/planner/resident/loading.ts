@@ -1,5 +1,5 @@
 import { memoized } from '../../base/collections.js';
-import { ALL_TIME, union } from '../../base/ranges.js';
+import { alignedInward, ALL_TIME, union } from '../../base/ranges.js';
 import type { Ranges } from '../../base/ranges.js';
 import type { Accelerators } from '../accelerators.js';
 import type { Builder } from '../views/builder.js';
@@ -7,6 +7,7 @@ import type { Candidate } from '../views/demand.js';
 import { missingTime } from '../views/jobs.js';
 import type { Job } from '../views/jobs.js';
 import { matchRollup } from '../views/match.js';
+import { coverageUnit } from '../views/shape.js';
 import type { Rollup } from '../views/shape.js';
 import type { Listing } from './listing.js';
 import type { Resident } from './resident.js';
@@ -117,7 +118,9 @@ export class Loading {
     const { catalog } = builder;
     const resident = residents.heldFor(empty, catalog);
     const { shape, name, coverage, bytes, rowBytes, rows } = resident;
-    const missing = missingTime(builder, log, shape, [ALL_TIME], union([...coverage, ...elsewhere]));
+    // A row stands for a whole bin, so a bin is either loaded whole or left to others.
+    const covered = alignedInward(union([...coverage, ...elsewhere]), coverageUnit(shape));
+    const missing = missingTime(builder, log, shape, [ALL_TIME], covered);
     if (missing.length === 0) return [];
 
     const { need } = resident.filling(catalog.dataset(shape.dataset));
