@@ -1,7 +1,7 @@
 import { sumOf } from '../base/collections.js';
 import type { Column } from '../base/columns.js';
 import type { Json, JsonObject } from '../base/json.js';
-import type { TimeRange } from '../base/ranges.js';
+import type { Ranges, TimeRange } from '../base/ranges.js';
 import type { Expr, Select } from '../sqlpp/tree.js';
 import type { ObjectType, Type } from '../sqlpp/values/types.js';
 
@@ -41,6 +41,11 @@ export interface Stored {
   readonly metadata: ReadonlyMap<string, unknown>;
   /** Whether others write too, so that there may be records which no statistics count yet. */
   readonly isShared?: boolean;
+  /**
+   * Whether each record has a serial number, which is never reused; a replaced record gets a new one. In `query` and
+   * `columns`, the AT variable of a block's first scan over a stored dataset is then that number.
+   */
+  readonly hasSerials?: boolean;
   /** Every stored dataset, registered or not. */
   readonly datasets: ReadonlyMap<string, DatasetDefinition>;
 }
@@ -180,6 +185,11 @@ export interface Change {
   readonly added: readonly Span[];
   /** Deleted records, and replaced ones at their old time. */
   readonly removed: readonly Span[];
+  /**
+   * The same by serial number, where the engine has those. Past 4096 runs, `removed` also spans records that remain,
+   * and is repeated in `added`. So drop `removed` first, and then read `added`.
+   */
+  readonly serials?: { readonly added: Ranges; readonly removed: Ranges };
 }
 
 export function countOf(spans: readonly Span[]): number {

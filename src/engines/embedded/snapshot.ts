@@ -27,6 +27,7 @@ const readableTables = memoized(({ tables, derived, indexes }: State): ReadonlyM
     {
       ...table,
       row: { ...table.row, isClosed: table.isClosed },
+      hasSerial: true,
       access: wordAccess(table, indexes.get(name)),
     },
   ]);
@@ -40,6 +41,7 @@ function bytesSql({ type, sql }: Leaf): string {
 }
 
 export class EmbeddedSnapshot implements Snapshot {
+  readonly hasSerials = true;
   /** Tables that only this snapshot's own connection sees, by the name that queries use. */
   protected readonly kept = new Map<string, SqlTable>();
   readonly #forks: Snapshot[] = [];
@@ -105,7 +107,7 @@ export class EmbeddedSnapshot implements Snapshot {
       const table = state.tables.get(stored);
       if (!table) return state.derived.get(name);
       const record = seenBySqlpp({ ...table.row, isClosed: table.isClosed }, declaredOf(stored));
-      if (stored === name) return { ...readableTables(state).get(name)!, row: record };
+      if (stored === name) return { ...readableTables(state).get(name)!, row: record, hasSerial: false };
       return {
         sqlName: table.sqlName,
         row: objectOf([

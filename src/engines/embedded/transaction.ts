@@ -9,15 +9,16 @@ import type { SqlTable } from '../sql/statement.js';
 import { sqlTypeName } from '../sql/values.js';
 import type { Connection } from './database.js';
 import { chunkDecoder, decodeResult } from './decode.js';
-
+import { NO_CHANGE, remove } from './remove.js';
+import type { Run } from './spans.js';
 import type { StagedFiles } from './staged.js';
 import { columnType, definitionsIn } from './state.js';
 import type { PublishedTable, State, Table, WordIndex } from './state.js';
-import { remove, upsert } from './upsert.js';
-import type { Run } from './upsert.js';
+import { upsert } from './upsert.js';
 import { widenFor } from './widen.js';
 
 export class EmbeddedTransaction implements Transaction, State {
+  readonly hasSerials = true;
   readonly version: number;
   readonly tables: Map<string, Table>;
   readonly derived: Map<string, SqlTable>;
@@ -38,7 +39,9 @@ export class EmbeddedTransaction implements Transaction, State {
   }
 
   async query(query: Expr): Promise<Json[]> {
-    const { sql, row } = new Statement(this.tables).lower(query);
+    const get = (name: string): SqlTable | undefined =>
+      this.tables.has(name) ? { ...this.#table(name), hasSerial: true } : undefined;
+    const { sql, row } = new Statement({ get }).lower(query);
     return decodeResult(await this.#run(sql), row, this.signal);
   }
 
@@ -92,7 +95,7 @@ export class EmbeddedTransaction implements Transaction, State {
   }
 
   async upsert(dataset: string, staged: Staged): Promise<Change> {
-    if (staged.count === 0) return { added: [], removed: [] };
+    if (staged.count === 0) return NO_CHANGE;
     const { parts } = staged as StagedFiles;
     const widened = await widenFor(this.connection, this.#table(dataset), parts);
     const table = { ...widened, isClosed: widened.isClosed && parts.every(({ isClosed }) => isClosed) };
@@ -102,13 +105,13 @@ export class EmbeddedTransaction implements Transaction, State {
   async delete(dataset: string, as: string, where?: Expr): Promise<Change> {
     const table = this.#table(dataset);
     const condition = where ? new Statement(this.tables).lowerFilter(table, as, where) : 'TRUE';
-    return this.#note(table, { added: [], removed: await remove(this.#rows, table, condition) });
+    return this.#note(table, await remove(this.#rows, table, condition));
   }
 
   async deleteSerials(dataset: string, serials: readonly number[]): Promise<Change> {
     const table = this.#table(dataset);
     const condition = `serial IN (SELECT unnest('[${serials.join()}]'::BIGINT[]))`;
-    return this.#note(table, { added: [], removed: await remove(this.#rows, table, condition) });
+    return this.#note(table, await remove(this.#rows, table, condition, serials.length));
   }
 
   async reindex(definition: DatasetDefinition): Promise<void> {

@@ -1,8 +1,11 @@
 import { sumOf } from '../../base/collections.js';
-import { ALL_TIME } from '../../base/ranges.js';
+import { union } from '../../base/ranges.js';
 import { countOf } from '../engine.js';
-import type { Change, Span } from '../engine.js';
+import type { Change } from '../engine.js';
 import { convert } from '../sql/coerce.js';
+import { NO_CHANGE, remove } from './remove.js';
+import { spansOf } from './spans.js';
+import type { PlacedSpan, Run } from './spans.js';
 import type { StagedFiles } from './staged.js';
 import type { Table } from './state.js';
 
@@ -11,42 +14,12 @@ const SMALL_WRITE = 200_000;
 // Disorder within about one of DuckDB's row groups costs queries nothing.
 const HARMLESS_DISORDER = 100_000;
 
-/** Runs a statement in the write's transaction, and gives its rows. */
-export type Run = <Row extends unknown[]>(sql: string) => Promise<Row[]>;
-
-/** A span, and the first and last place that its records have in some order. */
-type PlacedSpan = Span & { readonly first: number; readonly last: number };
-
-async function spansOf(
-  run: Run,
-  { definition: { timeField } }: Table,
-  rows: string,
-  place = '0',
-): Promise<PlacedSpan[]> {
-  const time = `f${timeField}`;
-  const [bounds, groups] =
-    timeField === undefined
-      ? [[ALL_TIME.start, ALL_TIME.end], 'HAVING count(*) > 0']
-      : [[`epoch_ms(min(${time}))`, `epoch_ms(max(${time})) + 1`], `GROUP BY date_trunc('hour', ${time})`];
-  const columns = [...bounds, 'count(*)', `min(${place})`, `max(${place})`].map((sql) => `(${sql})::DOUBLE`);
-  const spans = await run<[number, number, number, number, number]>(
-    `SELECT ${columns.join()} FROM ${rows} ${groups} ORDER BY 1`,
-  );
-  return spans.map(([start, end, count, first, last]) => ({ start, end, count, first, last }));
-}
-
 function isInTimeOrder(spans: readonly PlacedSpan[]): boolean {
   let before = 0;
   return spans.every(
     ({ count, first, last }) =>
       first >= before - HARMLESS_DISORDER && last <= (before += count) + HARMLESS_DISORDER,
   );
-}
-
-export async function remove(run: Run, table: Table, condition: string): Promise<Span[]> {
-  const spans = await spansOf(run, table, `${table.sqlName} WHERE ${condition}`);
-  if (spans.length > 0) await run(`DELETE FROM ${table.sqlName} WHERE ${condition}`);
-  return spans;
 }
 
 /** For each staged file, a SELECT of the table's own columns but `serial`, and `ordinal`. */
@@ -71,13 +44,13 @@ export async function upsert(run: Run, table: Table, staged: StagedFiles, scratc
   }
 
   let added = await spansOf(run, table, incoming(), 'ordinal');
-  let removed: Span[] = [];
+  let replaced = NO_CHANGE;
   if (definition.primaryKey.length > 0) {
     const key = definition.primaryKey.map((i) => `f${i}`);
     // IN hands its least and greatest key to the scan, which then skips most of the table when keys grow with time.
     const sameKey = key.map((column) => `arriving.${column} = ${sqlName}.${column}`).join(' AND ');
     const isReplaced = `${key[0]} IN (SELECT ${key[0]} FROM ${incoming()})${key.length > 1 ? ` AND EXISTS (FROM ${incoming()} AS arriving WHERE ${sameKey})` : ''}`;
-    if (nextSerial > 0) removed = await remove(run, table, isReplaced);
+    if (nextSerial > 0) replaced = await remove(run, table, isReplaced, staged.count);
     if (!(await staged.isKey(definition.primaryKey))) {
       selects = [
         `FROM ${incoming()} WHERE ordinal IN (SELECT max(ordinal) FROM ${incoming()} GROUP BY ${key.join()})`,
@@ -106,5 +79,7 @@ export async function upsert(run: Run, table: Table, staged: StagedFiles, scratc
   // One statement for each file, since DuckDB writes a union on a single thread.
   for (const select of selects)
     await run(`INSERT INTO ${sqlName} SELECT * EXCLUDE (ordinal), ${nextSerial} + ordinal FROM (${select})`);
-  return { added, removed };
+  const { removed, serials } = replaced;
+  const appended = { start: nextSerial, end: nextSerial + countOf(added) };
+  return { added, removed, serials: { ...serials, added: union([...serials.added, appended]) } };
 }

@@ -1,5 +1,6 @@
 import type { Expr } from '../../sqlpp/tree.js';
-import type { Type } from '../../sqlpp/values/types.js';
+import { fieldTypeAt } from '../../sqlpp/values/types.js';
+import type { ObjectType, Type } from '../../sqlpp/values/types.js';
 import { columnType } from '../embedded/state.js';
 import type { Stored } from '../engine.js';
 import { lowerForSqlpp } from '../sql/declared.js';
@@ -10,6 +11,14 @@ function withAnyNumber(type: Type): Type {
   if (typeof type === 'string') return type === 'double' ? 'any' : type;
   if ('items' in type) return { ...type, items: withAnyNumber(type.items) };
   return { ...type, fields: type.fields.map((field) => ({ ...field, type: withAnyNumber(field.type) })) };
+}
+
+/** Whether the field `name` of such rows is an array of anything but points, arrays and objects. */
+export function holdsFlatLists(row: Type, name: string): boolean {
+  const type = fieldTypeAt(row as ObjectType, [name])?.type;
+  return (
+    typeof type === 'object' && 'items' in type && typeof type.items === 'string' && type.items !== 'point'
+  );
 }
 
 /** The type of a query's items, if it uses only declared fields and functions that engines compute. */

@@ -9,7 +9,7 @@ import type { Expr, Select } from '../../sqlpp/tree.js';
 import { stepsOf } from '../../sqlpp/walk.js';
 import type { Columns, Cursor, Draft, Kept, Prepared, Published, Snapshot, Stored } from '../engine.js';
 import type { Session, Tables } from './backend.js';
-import { resultType } from './result-type.js';
+import { holdsFlatLists, resultType } from './result-type.js';
 import { committedDatasetsIn, tablesIn } from './state.js';
 import type { Placement } from './state.js';
 
@@ -58,8 +58,11 @@ export class RemoteSnapshot implements Cursor {
     const rows = (await this.query(limited, signal)) as JsonObject[];
     if (rows.length === mostRows) return undefined;
     const columns = new Map<string, Column>();
-    for (const name of columnNames(query))
-      columns.set(name, await withPauses(columnOf(rows.map((row) => getOwn(row, name) ?? null))));
+    const type = resultType(query, this.datasets);
+    for (const name of columnNames(query)) {
+      const values = rows.map((row) => getOwn(row, name) ?? null);
+      columns.set(name, await withPauses(columnOf(values, type && holdsFlatLists(type, name))));
+    }
     return columns;
   }
 

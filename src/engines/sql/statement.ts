@@ -36,6 +36,8 @@ import type { Leaf, Value } from './values.js';
 export interface SqlTable {
   readonly sqlName: string;
   readonly row: Value;
+  /** Whether the next column is the row's serial number, which AT then names. */
+  readonly hasSerial?: boolean;
   /** Offers a better way to the rows of the variable `as` that satisfy all the `conditions`. */
   readonly access?: (as: string, conditions: readonly Expr[]) => Access | undefined;
 }
@@ -53,6 +55,7 @@ interface Rows {
   readonly scope: Scope;
 }
 
+type Source = Relation & { readonly serial?: string };
 type Tail = Partial<Pick<Select, 'orderBy' | 'limit' | 'offset'>>;
 
 /**
@@ -126,8 +129,8 @@ export class Statement {
 
   #block(block: Block, tail: Tail, outer: Scope, keepsOrder = false): Relation {
     const conditions = new Set(conjunctsOf(block.where));
-    const names = [...block.from, ...block.let].map(({ as }) => as);
-    const isShadowed = names.lastIndexOf(names[0]!) > 0;
+    const names = [...block.from.flatMap(({ as, at }) => [as, at]), ...block.let.map(({ as }) => as)];
+    const isShadowed = names.lastIndexOf(names[0]) > 0;
     let { from, scope } = this.#from(block.from, outer, isShadowed ? undefined : conditions);
     scope = withBindings(block.let, scope);
     if (conditions.size > 0)
@@ -170,7 +173,7 @@ export class Statement {
     let from = '';
     let scope: Scope = { ...outer, group: undefined };
     for (const term of terms) {
-      if (term.at !== undefined || term.kind === 'rightJoin') throw unsupported('AT or RIGHT JOIN here');
+      if (term.kind === 'rightJoin') throw unsupported('RIGHT JOIN here');
       const [isJoin, isOuter] = [
         term.kind !== 'scan' && term.kind !== 'unnest',
         term.kind.startsWith('left'),
@@ -190,6 +193,10 @@ export class Statement {
         ];
       }
       scope = withVariable(scope, term.as, row);
+      if (term.at !== undefined) {
+        if (from || !source.serial) throw unsupported('AT here');
+        scope = withVariable(scope, term.at, scalar('int', source.serial));
+      }
       const on = 'on' in term ? lowerCondition(term.on, scope) : 'TRUE';
       if (isOuter && /\(SELECT /.test(on)) throw unsupported('A subquery in the condition of an outer join');
       from = isJoin
@@ -200,7 +207,7 @@ export class Statement {
   }
 
   /** A FROM clause that pairs each row of `left`, if there is one, with each item of `expr`. */
-  #source({ expr, as }: FromTerm, scope: Scope, left: string, conditions?: Set<Expr>): Relation {
+  #source({ expr, as, at }: FromTerm, scope: Scope, left: string, conditions?: Set<Expr>): Source {
     const pair = (sql: string): string => (left ? `${left} CROSS JOIN ${sql}` : sql);
     if (expr.kind !== 'dataset' && isRelational(expr, scope)) {
       const { sql, row } = this.#relation(expr, scope);
@@ -209,13 +216,15 @@ export class Statement {
     const table = this.#tableAt(expr, scope);
     if (table) {
       const row = mapLeaves(table.row, ({ type }) => ({ type, sql: this.#name() }));
-      const columns = leavesOf(row).map(({ sql }) => sql);
+      const serial = at !== undefined && table.hasSerial ? this.#name() : undefined;
+      const columns = [...leavesOf(row).map(({ sql }) => sql), ...(serial ? [serial] : [])];
       const access = conditions && table.access?.(as, [...conditions]);
       for (const condition of access?.satisfied ?? []) conditions?.delete(condition);
       if (access) this.notes.add(access.note);
       return {
         sql: pair(`${access?.sql ?? table.sqlName} AS ${this.#name()}(${columns.join(', ')})`),
         row: narrowed(row, expr),
+        serial,
       };
     }
     // In the select list, unnest is far cheaper than the lateral join that it would be in FROM.

@@ -135,6 +135,12 @@ export function itemType({ type }: Leaf): SqlType {
   throw new DewberryError('type_error', 'Only a dataset, an array or a subquery can be iterated over.');
 }
 
+/** Whether it is an array whose items are, as JSON, neither arrays nor objects. */
+export function isFlatList(type: SqlType): boolean {
+  const items = typeof type === 'object' && 'items' in type && type.items;
+  return typeof items === 'string' && items !== 'point' && items !== 'json';
+}
+
 /** SQL that holds exactly when `value` is MISSING. */
 export function isMissing({ sql, missing }: Scalar): string {
   if (missing === false) return 'FALSE';
