@@ -56,6 +56,8 @@ const SPECIAL = {
   NEGATE: ['-t.a0', '-t.a1'],
   EXISTS: ['EXISTS t.a7'],
   round: ['round(t.a1)', 'round(t.a1, 2)', 'round(t.a0, -1)'],
+  decimal_sum: ['decimal_sum(t.a0, t.b0)', 'decimal_sum(t.a1, t.b0)', 'decimal_sum(t.a1, t.b1)'],
+  decimal_mean: ['decimal_mean(t.a0, t.a1, t.b0)', 'decimal_mean(t.a1, t.a0, t.b0)'],
   array_contains: ['array_contains(t.a7, t.a0)'],
   date: ['date(t.a5)'],
   day_of_week: ['day_of_week(t.a4)', 'day_of_week(t.a5)'],

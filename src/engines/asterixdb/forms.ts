@@ -7,6 +7,7 @@ import { parseShape } from '../../sqlpp/values/spatial.js';
 import { construct } from '../../sqlpp/values/construct.js';
 import type { Moment } from '../../sqlpp/values/temporal.js';
 import { admDatetime, toAdm } from './adm.js';
+import { DECIMAL_FORMS } from './decimals.js';
 import { isIn } from './membership.js';
 import { between, compared, fromSortKey, sortKey } from './order.js';
 import type { Parameters } from './parameters.js';
@@ -164,6 +165,7 @@ export const FORMS: Readonly<Record<string, Form>> = {
   ...each('abs, floor, exp, sin, cos, tan, atan, atan2, degrees, radians, bitand, bitor, bitnot', named),
   ...each('ceil, sign', (name) => plain((x) => unsigned(call(name, x)))),
   round: plain(round),
+  ...DECIMAL_FORMS,
   sqrt: within('sqrt', (x) => op('<', x, ZERO)),
   ...each('ln, log', (name) => within(name, (x) => op('<=', x, ZERO))),
   ...each('asin, acos', (name) => within(name, (x) => op('>', call('abs', x), ONE))),

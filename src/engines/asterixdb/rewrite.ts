@@ -160,7 +160,7 @@ export class Rewriter {
 
   #applied(name: string, given: readonly Value[]): Value {
     if (!Object.hasOwn(FORMS, name)) throw unsupported(`The function ${name}`);
-    const args = name.startsWith('if_') ? given : given.map(narrowed);
+    const args = name.startsWith('if_') || name === 'decimal_sum' ? given : given.map(narrowed);
     const shapes = args.map(({ shape }) => shape);
     return { expr: FORMS[name]!(args, this.parameters), shape: resultShape(name, shapes) };
   }

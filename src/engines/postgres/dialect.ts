@@ -1,5 +1,5 @@
 import { DewberryError } from '../../base/errors.js';
-import { extreme, ROWS_FORMS, statistic } from '../sql/aggregates.js';
+import { extreme, ROWS_FORMS, statistic, summing } from '../sql/aggregates.js';
 import type { RowsForm } from '../sql/aggregates.js';
 import { convert } from '../sql/coerce.js';
 import { numeric } from '../sql/forms.js';
@@ -10,6 +10,7 @@ import type { Spellings } from '../sql/spellings.js';
 import { intervalBin, timestampSql } from '../sql/time.js';
 import { asScalar, pack, scalar, sqlTypeName, unsupported } from '../sql/values.js';
 import type { SqlType } from '../sql/values.js';
+import { POSTGRES_DECIMAL_FORMS } from './decimals.js';
 import { POSTGRES_TEXT_FORMS } from './text.js';
 
 const DOUBLE_CONSTANT = /^\(([-+.e\d]+)\)::FLOAT8$/;
@@ -96,6 +97,7 @@ export const POSTGRES: Dialect = {
   spellings: SPELLINGS,
   forms: {
     ...FORMS,
+    ...POSTGRES_DECIMAL_FORMS,
     ...POSTGRES_TEXT_FORMS,
     '%': numeric(remainder, (a, b) => `${a} - trunc(${quotient(a, b)}) * ${b}`, remainder),
     DIV: numeric(
@@ -109,11 +111,11 @@ export const POSTGRES: Dialect = {
   rowsForms: {
     ...ROWS_FORMS,
     ...Object.fromEntries(PICKING.map((name) => [name, respectingNulls(ROWS_FORMS[name]!)])),
-    sum([arg], apply) {
+    sum: summing(([arg], apply) => {
       const value = asScalar(arg!, 'SUM');
       const type = value.type === 'int' || value.type === 'mixed' ? value.type : 'double';
       return scalar(type, apply('sum', convert(value, type)));
-    },
+    }),
     avg: statistic('avg'),
     min: extremeOf('min', 'bool_and'),
     max: extremeOf('max', 'bool_or'),

@@ -50,6 +50,16 @@ export const extreme =
     return scalar(type, apply(name, sortable({ type, sql })));
   };
 
+/** A sum of zeros takes no state of its own: an engine computes the sum of the numbers behind them only once. */
+export const summing =
+  (form: RowsForm): RowsForm =>
+  (args, apply, call) => {
+    const { zeroWhereKnown } = asScalar(args[0]!, 'SUM');
+    return zeroWhereKnown
+      ? scalar('int', `(CASE WHEN ${apply('sum', zeroWhereKnown)} IS NOT NULL THEN 0::BIGINT END)`)
+      : form(args, apply, call);
+  };
+
 function countOf(value: Value | undefined, least: number): string {
   if (value?.kind !== 'scalar' || typeof value.constant !== 'bigint' || value.constant < least)
     throw unsupported('A computed or negative count of rows');
@@ -89,7 +99,7 @@ export const ROWS_FORMS: Partial<Record<AggregateName | WindowName, RowsForm>> =
         : arg && `CASE WHEN NOT ${unknownTests(arg).unknown} THEN ${pack(arg).sql} END`;
     return scalar('int', apply('count', known ?? '*'));
   },
-  sum: ([arg], apply, { distinct }) => {
+  sum: summing(([arg], apply, { distinct }) => {
     const { type, sql } = asScalar(arg!, 'SUM');
     if (type === 'mixed' && !distinct) return scalar(type, sumOfMixed(sql, apply));
     // Compensated summation keeps the order of the rows out of all but the last digit.
@@ -97,7 +107,7 @@ export const ROWS_FORMS: Partial<Record<AggregateName | WindowName, RowsForm>> =
       type,
       apply(type === 'int' ? 'sum' : 'fsum', convert({ type, sql }, type === 'int' ? type : 'double')),
     );
-  },
+  }),
   avg(args, apply, call) {
     const { type, sql } = asScalar(args[0]!, 'AVG');
     return type === 'int' ? scalar('double', apply('avg', sql)) : statistic('favg')(args, apply, call);

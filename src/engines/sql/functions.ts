@@ -4,6 +4,7 @@ import type { FunctionName } from '../../sqlpp/functions/index.js';
 import type { Operator } from '../../sqlpp/tree.js';
 import { ARITHMETIC_FORMS } from './arithmetic.js';
 import { convert, inCommonType, widerType } from './coerce.js';
+import { STRUCT_DECIMAL_FORMS } from './decimals.js';
 import { comparison, numeric, ordered, sortable, strict, typed } from './forms.js';
 import type { Form } from './forms.js';
 import { inJsonList, LONG_LIST } from './literals.js';
@@ -130,6 +131,7 @@ const arrayLength = strict((list) => ({
 /** The functions that an engine can compute. The row evaluator computes the others. */
 export const FORMS: Record<Operator, Form> & Partial<Record<FunctionName, Form>> = {
   ...ARITHMETIC_FORMS,
+  ...STRUCT_DECIMAL_FORMS,
   ...SPATIAL_FORMS,
   ...TEXT_FORMS,
   ...TIME_FORMS,

@@ -44,6 +44,8 @@ export interface Scalar extends Leaf {
   /** Whether a SQL NULL here is MISSING and not NULL: always, never, or when this SQL holds. */
   readonly missing: boolean | string;
   readonly constant?: Literal['value'];
+  /** For a value that is 0 or unknown: the number whose being known decides which. */
+  readonly zeroWhereKnown?: string;
   /** The items of an array constructor. */
   readonly items?: readonly Value[];
   /** For an array, whether a NULL in it may stand for MISSING. */

@@ -1,3 +1,5 @@
+import { decimalMean, decimalSum, millionthsOf, unitsOf } from '../../base/decimal.js';
+import { isNumber, isUnknown } from '../values/value.js';
 import type { Value } from '../values/value.js';
 import { define } from './define.js';
 import type { Definition } from './define.js';
@@ -36,6 +38,17 @@ function decimalShift(x: number, digits: number): number {
   return Number(`${mantissa}e${Number(exponent) + digits}`);
 }
 
+/** Unknown millionths count as 0, and an integer has none. */
+function fromParts(
+  units: number | bigint,
+  millionths: Value,
+  join: (units: number, millionths: number) => number,
+  ofInteger = (integer: bigint): Value => join(Number(integer), 0),
+): Value {
+  if (!isUnknown(millionths) && !isNumber(millionths)) return null;
+  return typeof units === 'bigint' ? ofInteger(units) : join(units, Number(millionths ?? 0));
+}
+
 export const NUMERIC = {
   abs: define(['number'], 'number', (x) => (typeof x === 'bigint' ? checked(x < 0 ? -x : x) : Math.abs(x))),
   ceil: whole(Math.ceil),
@@ -43,6 +56,21 @@ export const NUMERIC = {
   round: rounding(halfUp),
   round_half_to_even: rounding(halfToEven, decimalShift),
   trunc: rounding(Math.trunc, decimalShift),
+  decimal_units: whole(unitsOf),
+  decimal_millionths: define(['double'], 'number', (x) => BigInt(millionthsOf(x))),
+  decimal_sum: define(
+    ['number', 'any'],
+    'number',
+    (units, millionths) => fromParts(units, millionths, decimalSum, (integer) => integer),
+    { sees: 'unknown' },
+  ),
+  decimal_mean: define(
+    ['number', 'any', 'double'],
+    'number',
+    (units, millionths, count) =>
+      count === 0 ? null : fromParts(units, millionths, (...parts) => decimalMean(...parts, count)),
+    { sees: 'unknown' },
+  ),
   sign: define(['double'], 'number', (x) => BigInt(Math.sign(x) || 0)),
   sqrt: real((x) => (x < 0 ? null : Math.sqrt(x))),
   exp: real(Math.exp),
