@@ -5,8 +5,7 @@ import { amountText, LIMITS } from '../src/base/limits.js';
 import { dashboardSchema } from '../src/dsl/dashboard.js';
 import { registrationSchema } from '../src/dsl/registration.js';
 import { requestSchema, viewSchema } from '../src/dsl/request.js';
-import { ROWS_FORMS } from '../src/engines/sql/aggregates.js';
-import { FORMS } from '../src/engines/sql/functions.js';
+import { DUCKDB } from '../src/engines/embedded/dialect.js';
 import { AGGREGATES, COLLECTION_AGGREGATES } from '../src/sqlpp/functions/aggregates.js';
 import { ALIASES, FUNCTION_GROUPS, WINDOW_FUNCTIONS } from '../src/sqlpp/functions/index.js';
 
@@ -21,7 +20,11 @@ test.each([
 });
 
 test('the table of functions in docs/sqlpp.md is current; `npm run generate` writes it', async () => {
-  const inEngine = new Set([...Object.keys(FORMS), ...Object.keys(ROWS_FORMS), 'ratio_to_report']);
+  const inEngine = new Set([
+    ...Object.keys(DUCKDB.forms),
+    ...Object.keys(DUCKDB.rowsForms),
+    'ratio_to_report',
+  ]);
   const groups = {
     ...FUNCTION_GROUPS,
     Aggregates: AGGREGATES,

@@ -3,7 +3,7 @@ import { ALL_TIME, union } from '../base/ranges.js';
 import type { Ranges } from '../base/ranges.js';
 import { countOf } from '../engines/engine.js';
 import type { DatasetDefinition, Reader, Span } from '../engines/engine.js';
-import { outline, spansBetween, survey } from '../engines/remote/survey.js';
+import { outline, spansBetween, survey } from '../engines/survey.js';
 import { NO_RECORDS, withChange } from './statistics.js';
 import type { Statistics } from './statistics.js';
 

@@ -9,7 +9,7 @@ import { resolveRows } from '../dsl/resolve-rows.js';
 import { inputOf } from '../dsl/translate.js';
 import { countOf } from '../engines/engine.js';
 import type { Change, DatasetDefinition, Engine, Span, Staged, Transaction } from '../engines/engine.js';
-import { survey } from '../engines/remote/survey.js';
+import { survey } from '../engines/survey.js';
 import { checked, numbered } from '../ingest/records.js';
 import { call, datasetNamed, path, scan, select } from '../sqlpp/build.js';
 import { Catalog, registrationKey, revisionKey, statisticsKey } from './catalog.js';

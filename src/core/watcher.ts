@@ -5,7 +5,7 @@ import { Catalog } from '../catalog/catalog.js';
 import { hasOutline } from '../catalog/recount.js';
 import type { Writer } from '../catalog/writer.js';
 import type { Engine, Snapshot } from '../engines/engine.js';
-import { outline } from '../engines/remote/survey.js';
+import { outline } from '../engines/survey.js';
 
 interface Watched {
   readonly engine: Engine;

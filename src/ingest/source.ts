@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { createGunzip } from 'node:zlib';
 import { DewberryError, messageOf } from '../base/errors.js';
 import { parseJson, show } from '../base/json.js';
-import { parquetRecords } from '../engines/embedded/parquet-records.js';
+import { parquetRecords } from '../engines/parquet.js';
 import type { NativeFile } from '../engines/engine.js';
 import { asUtf8 } from './encoding.js';
 import { looksLikeAdm, parseAdm } from './formats/adm.js';

@@ -2,7 +2,7 @@ import { DewberryError, messageOf } from '../base/errors.js';
 import { show } from '../base/json.js';
 import type { Json } from '../base/json.js';
 import { badRequest } from '../dsl/check.js';
-import { parquetRecords } from '../engines/embedded/parquet-records.js';
+import { parquetRecords } from '../engines/parquet.js';
 import { parseAdmValue } from '../ingest/formats/adm.js';
 import { CsvScanner, isBlank } from '../ingest/formats/csv.js';
 import type { CsvRecord } from '../ingest/formats/csv.js';

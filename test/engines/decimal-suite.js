@@ -144,16 +144,16 @@ export function decimalSuite(engine) {
       alone: call('decimal_sum', real, literal(null)),
       ofNone: call('decimal_mean', real, millionths, literal(0)),
     });
-    expect(rows.map((row) => Object.values(row).map((value) => value && Number(value)))).toEqual(
-      values.map((v, i) => [
-        unitsOf(v) + 0,
-        millionthsOf(v),
-        decimalSum(v, i * -7919),
-        decimalMean(v, i * -7919, i + 1),
-        v,
-        null,
-      ]),
-    );
+    for (const [i, v] of values.entries()) {
+      expect(rows[i]).toEqual({
+        units: unitsOf(v) + 0,
+        millionths: millionthsOf(v),
+        sum: decimalSum(v, i * -7919),
+        mean: decimalMean(v, i * -7919, i + 1),
+        alone: v,
+        ofNone: null,
+      });
+    }
   });
 
   test('the edges of decimal bins are computed as doubles', async () => {

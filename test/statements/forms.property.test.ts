@@ -1,7 +1,7 @@
 // The engine and the row evaluator must give the same answers.
 import { expect, test } from 'vitest';
 import { Random } from '../../demo/data/random.js';
-import { FORMS } from '../../src/engines/sql/functions.js';
+import { DUCKDB } from '../../src/engines/embedded/dialect.js';
 import { PARAMETERS } from '../../src/sqlpp/functions/define.js';
 import { isOperator, signatureOf } from '../../src/sqlpp/functions/index.js';
 import { open, rounded } from '../support/fixtures.js';
@@ -107,7 +107,9 @@ function callOf(name) {
 }
 
 test('each function with a SQL form gives the results of its row form', async () => {
-  for (const name of Object.keys(FORMS).filter((other) => !ARGUMENTS.test(other))) {
+  for (const name of Object.keys(DUCKDB.forms)
+    .sort()
+    .filter((other) => !ARGUMENTS.test(other))) {
     let compared = 0;
     const calls = SPECIAL[name] ?? Array.from({ length: 12 }, () => callOf(name));
     for (const call of new Set(calls)) {

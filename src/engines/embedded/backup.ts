@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { copyFile, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DewberryError, messageOf } from '../../base/errors.js';
-import { quote } from '../sql/literals.js';
 import { Database, STORAGE_VERSION } from './database.js';
 import { FORMAT_VERSION, prepareFolder, requireFormat } from './folder.js';
+import { textSql } from './spellings.js';
 import { draftName } from './state.js';
 
 // A backup is one DuckDB file: a copy of the store, and a table that names its format.
@@ -15,7 +15,7 @@ export async function backUp(database: Database, scratch: string, signal?: Abort
   const run = (sql: string, stop?: AbortSignal): Promise<unknown> =>
     database.using('writer', (connection) => connection.run(sql, stop));
   try {
-    await run(`ATTACH ${quote(file)} AS ${copy} (STORAGE_VERSION '${STORAGE_VERSION}')`);
+    await run(`ATTACH ${textSql(file)} AS ${copy} (STORAGE_VERSION '${STORAGE_VERSION}')`);
     await run(
       `BEGIN; COPY FROM DATABASE store TO ${copy}; CREATE OR REPLACE TABLE ${copy}.backup AS SELECT ${FORMAT_VERSION} AS format; COMMIT; CHECKPOINT ${copy}`,
       signal,
@@ -34,7 +34,7 @@ async function verify(file: string): Promise<unknown> {
     return await database.using('writer', async (connection) => {
       const [format] = await connection.row<[number]>('SELECT format FROM backup');
       for (const [name] of await connection.rows<[string]>('SELECT table_name FROM duckdb_tables()'))
-        await connection.run(`SELECT max(hash(COLUMNS(*))) FROM query_table(${quote(name)})`);
+        await connection.run(`SELECT max(hash(COLUMNS(*))) FROM query_table(${textSql(name)})`);
       return format;
     });
   } finally {

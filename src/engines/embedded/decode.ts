@@ -8,9 +8,9 @@ import { inRuns, withPauses } from '../../base/pausable.js';
 import { formatRepeatedTime } from '../../base/time.js';
 import { textOfDouble } from '../../sqlpp/values/construct.js';
 import { assemblerOf } from '../sql/assemble.js';
-import { readMixed } from '../sql/numbers.js';
 import { leavesOf, unsupported } from '../sql/values.js';
 import type { SqlType, Value } from '../sql/values.js';
+import { readMixed } from './mixed.js';
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 

@@ -3,15 +3,14 @@ import type { DuckDBType } from '@duckdb/node-api';
 import type { JsonObject } from '../../base/json.js';
 import type { DatasetDefinition, DeclaredField, NativeField, NativeFile } from '../engine.js';
 import { convert } from '../sql/coerce.js';
-import { quote } from '../sql/literals.js';
-import { sqlTypeName } from '../sql/values.js';
+import { columnType } from '../sql/declared.js';
 import type { Connection } from './database.js';
 import { readValue } from './native-values.js';
 import type { Reading } from './native-values.js';
 import { recordOf } from './parquet-records.js';
+import { duckdbType, SPELLINGS, textSql } from './spellings.js';
 import { fileLiteral } from './staged-part.js';
 import type { StagedPart } from './staged-part.js';
-import { columnType } from './state.js';
 
 const MISFITS_SHOWN = 200;
 const AS_IT_IS = { spelling: 'plain', blanks: [] } as const;
@@ -25,7 +24,7 @@ interface FileColumn {
 function tableFunction({ file, csv }: NativeFile, more = ''): string {
   if (!csv) return `read_parquet(${fileLiteral(file)}, hive_partitioning = false${more})`;
   const columns = csv.names.map((_, i) => `p${i}: 'VARCHAR'`).join();
-  const dialect = `delim = ${quote(csv.delimiter)}, quote = '"', escape = '"', skip = ${csv.skip}, compression = 'none'`;
+  const dialect = `delim = ${textSql(csv.delimiter)}, quote = '"', escape = '"', skip = ${csv.skip}, compression = 'none'`;
   return `read_csv(${fileLiteral(file)}, auto_detect = false, header = false, hive_partitioning = false, ${dialect}, columns = {${columns}})`;
 }
 
@@ -63,7 +62,7 @@ export async function readNatively(
     ...(file.csv
       ? [
           `coalesce(${aliases.join()}) IS NULL`,
-          `(${aliases.map((alias, i) => `${alias} = ${quote(names[i]!)}`).join(' AND ')})`,
+          `(${aliases.map((alias, i) => `${alias} = ${textSql(names[i]!)}`).join(' AND ')})`,
         ]
       : []),
   ];
@@ -124,7 +123,7 @@ function readField(
   if (native && 'x' in native) {
     const [x, y] = [native.x, native.y].map((part) => readField({ ...field, type: 'number' }, part, all));
     if (!x || !y) return undefined;
-    const point = `struct_pack(x := ${convert(x, 'double')}, y := ${convert(y, 'double')})`;
+    const point = `struct_pack(x := ${convert(SPELLINGS, x, 'double')}, y := ${convert(SPELLINGS, y, 'double')})`;
     const flaw = `(${x.flaw ?? 'FALSE'} OR ${y.flaw ?? 'FALSE'} OR abs(${x.sql}) > 360 OR abs(${y.sql}) > 90)`;
     return {
       type: 'point',
@@ -133,7 +132,7 @@ function readField(
     };
   }
   const column = all.find(({ path }) => path.join('.') === (native?.name ?? field.path.join('.')));
-  if (!column) return { type: columnType(field), sql: `NULL::${sqlTypeName(columnType(field))}` };
+  if (!column) return { type: columnType(field), sql: `NULL::${duckdbType(columnType(field))}` };
   if (!field.isBag) return readValue(field.type, column.type, column.sql, native ?? AS_IT_IS);
   const item =
     column.type.typeId === Id.LIST
@@ -157,5 +156,5 @@ function readUndeclared({ path, type, sql }: FileColumn, { fields }: DatasetDefi
   const value = (['string', 'number', 'boolean'] as const)
     .map((wanted) => readValue(wanted, type, sql, AS_IT_IS))
     .find(Boolean);
-  return value && { ...value, sql: `${quote(name)}, ${value.sql}` };
+  return value && { ...value, sql: `${textSql(name)}, ${value.sql}` };
 }

@@ -2,12 +2,12 @@ import { DuckDBTypeId as Id } from '@duckdb/node-api';
 import type { DuckDBType } from '@duckdb/node-api';
 import { END_OF_TIME, FIRST_TIME } from '../../base/time.js';
 import type { NativeColumn, ValueType } from '../engine.js';
-import { quote } from '../sql/literals.js';
 import type { Leaf } from '../sql/values.js';
+import { textSql } from './spellings.js';
 
 const INTEGERS = [Id.TINYINT, Id.SMALLINT, Id.INTEGER, Id.BIGINT, Id.UTINYINT, Id.USMALLINT, Id.UINTEGER];
 const TIMES = [Id.DATE, Id.TIMESTAMP, Id.TIMESTAMP_S, Id.TIMESTAMP_MS, Id.TIMESTAMP_NS, Id.TIMESTAMP_TZ];
-const ISO_IN_UTC = quote(
+const ISO_IN_UTC = textSql(
   String.raw`\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?(?:Z|\+00(?::00)?)?)?)?`,
 );
 const EPOCHS = {
@@ -84,7 +84,7 @@ export function readValue(
   const isText = found.typeId === Id.VARCHAR && !found.alias;
   const others = blanks.filter((blank) => blank !== '');
   // DuckDB makes a join of a long IN list, and a join loses the order of the rows.
-  const isKnown = others.map((blank) => `${sql} <> ${quote(blank)}`).join(' AND ');
+  const isKnown = others.map((blank) => `${sql} <> ${textSql(blank)}`).join(' AND ');
   const text = others.length > 0 ? `CASE WHEN ${isKnown} THEN ${sql} END` : sql;
   const epoch = spelling === 'seconds' || spelling === 'milliseconds' ? EPOCHS[spelling] : undefined;
   const reading = isText

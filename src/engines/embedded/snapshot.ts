@@ -16,6 +16,7 @@ import { leavesOf, scalar } from '../sql/values.js';
 import type { Leaf, Value } from '../sql/values.js';
 import { chunkDecoder, decodeResult } from './decode.js';
 import { decodeColumns } from './decode-columns.js';
+import { DUCKDB } from './dialect.js';
 import { definitionsIn, draftName } from './state.js';
 import type { PublishedTable, State } from './state.js';
 import type { Pinned, Versions } from './versions.js';
@@ -116,7 +117,7 @@ export class EmbeddedSnapshot implements Snapshot {
         ]),
       };
     };
-    const lowered = lowerForSqlpp(query, tableNamed);
+    const lowered = lowerForSqlpp(DUCKDB, query, tableNamed);
     return (
       lowered && {
         text: lowered.sql,
@@ -155,7 +156,7 @@ export class EmbeddedSnapshot implements Snapshot {
   }
 
   explain(query: Expr): string[] {
-    const statement = new Statement(this.#tables);
+    const statement = new Statement(DUCKDB, this.#tables);
     statement.lower(query);
     return [...statement.notes];
   }
@@ -177,7 +178,7 @@ export class EmbeddedSnapshot implements Snapshot {
     decode: (result: DuckDBMaterializedResult, row: Value, signal?: AbortSignal) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
-    const statement = new Statement(this.#tables);
+    const statement = new Statement(DUCKDB, this.#tables);
     const { sql, row } = statement.lower(query);
     const needsOwn = [...this.kept.values()].some((table) => statement.tablesRead.has(table));
     const spare = needsOwn || !this.own.connection.isBusy ? undefined : await this.#spare();
@@ -194,7 +195,7 @@ export class EmbeddedSnapshot implements Snapshot {
     query: Expr,
     signal?: AbortSignal,
   ): Promise<Kept & { table: SqlTable }> {
-    const { sql, row } = new Statement(this.#tables).lower(query);
+    const { sql, row } = new Statement(DUCKDB, this.#tables).lower(query);
     const table = { sqlName, row };
     // No dataset can have this name.
     const name = `.${sqlName}`;

@@ -3,10 +3,9 @@ import { getOwn, isObject, setOwn, stringifyJson } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
 import type { DatasetDefinition } from '../engine.js';
 import { convert } from '../sql/coerce.js';
-import { quote } from '../sql/literals.js';
-import { sqlTypeName } from '../sql/values.js';
+import { columnType } from '../sql/declared.js';
 import type { Leaf, SqlType } from '../sql/values.js';
-import { columnType } from './state.js';
+import { duckdbType, SPELLINGS, textSql } from './spellings.js';
 import { fileLiteral } from './staged-part.js';
 import type { StagedPart } from './staged-part.js';
 
@@ -55,7 +54,7 @@ export async function spool(
   }
 
   const types = fields.map((field, i) => columnType(field, numberType(seen[i]!)));
-  const declared = types.map((type, i) => `${names[i]}: ${quote(sqlTypeName(spooledType(type)))}`);
+  const declared = types.map((type, i) => `${names[i]}: ${textSql(duckdbType(spooledType(type)))}`);
   const columns = `{${[...declared, "rest: 'VARCHAR'", "ordinal: 'BIGINT'"].join(', ')}}`;
   const options = `format = 'newline_delimited', columns = ${columns}, maximum_object_size = ${4 * longest + 2 ** 20}`;
   return {
@@ -132,6 +131,7 @@ function readBack(type: SqlType, sql: string): Leaf {
     return { type, sql: `list_transform(${sql}, lambda item: ${readBack('mixed', 'item').sql})` };
   }
   if (type !== 'mixed') return { type, sql };
-  const as = (from: SqlType): string => convert({ type: from, sql: `${sql}::${sqlTypeName(from)}` }, 'mixed');
+  const as = (from: SqlType): string =>
+    convert(SPELLINGS, { type: from, sql: `${sql}::${duckdbType(from)}` }, 'mixed');
   return { type, sql: `CASE WHEN ends_with(${sql}, ' ') THEN ${as('int')} ELSE ${as('double')} END` };
 }

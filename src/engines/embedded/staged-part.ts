@@ -1,5 +1,5 @@
-import { quote } from '../sql/literals.js';
 import type { Leaf } from '../sql/values.js';
+import { textSql } from './spellings.js';
 
 /** Checked records from one file, and the SQL that reads them as a dataset's columns. */
 export interface StagedPart {
@@ -15,5 +15,5 @@ export interface StagedPart {
 
 /** DuckDB takes every path for a pattern. */
 export function fileLiteral(file: string): string {
-  return quote(file.replace(/[*?[]/g, '[$&]'));
+  return textSql(file.replace(/[*?[]/g, '[$&]'));
 }

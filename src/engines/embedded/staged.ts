@@ -9,6 +9,7 @@ import { convert, widerType } from '../sql/coerce.js';
 import type { SqlType } from '../sql/values.js';
 import type { Database } from './database.js';
 import { readNatively } from './native-file.js';
+import { SPELLINGS } from './spellings.js';
 import { spool } from './spool.js';
 import type { StagedPart } from './staged-part.js';
 import { draftName } from './state.js';
@@ -65,7 +66,7 @@ export class StagedFiles implements Staged {
     );
     const keys = this.parts.map(
       ({ columns, from }) =>
-        `SELECT ${fields.map((i, k) => `${convert(columns[i]!, types[k]!)} AS k${k}`).join()} FROM ${from}`,
+        `SELECT ${fields.map((i, k) => `${convert(SPELLINGS, columns[i]!, types[k]!)} AS k${k}`).join()} FROM ${from}`,
     );
     const [rows, names] = [`(${keys.join(' UNION ALL ')})`, fields.map((_, k) => `k${k}`)];
     const isKey = (await this.#ascends(rows, names)) || (await this.#isDistinct(rows, names));

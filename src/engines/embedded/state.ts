@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { memoized } from '../../base/collections.js';
 import { parseJson, stringifyJson } from '../../base/json.js';
 import type { TimeRange } from '../../base/ranges.js';
-import type { DatasetDefinition, DeclaredField, Published } from '../engine.js';
-import { quote } from '../sql/literals.js';
+import type { DatasetDefinition, Published } from '../engine.js';
 import type { SqlTable } from '../sql/statement.js';
-import type { SqlType, StoredObject } from '../sql/values.js';
+import type { StoredObject } from '../sql/values.js';
 import type { Connection } from './database.js';
+import { textSql } from './spellings.js';
 
 /** A dataset's table: a column for each declared field, then `rest`, then `serial`. */
 export interface Table extends SqlTable {
@@ -63,12 +63,6 @@ export const definitionsIn = memoized(
   ({ tables }: State) => new Map([...tables].map(([name, { definition }]) => [name, definition])),
 );
 
-/** The narrowest type that a field's column can have. */
-export function columnType({ type, isBag }: DeclaredField, number: SqlType = 'int'): SqlType {
-  const item = type === 'number' ? number : type;
-  return isBag ? { items: item } : item;
-}
-
 export async function loadState(connection: Connection): Promise<State> {
   await connection.run(`CREATE TABLE IF NOT EXISTS ${LOG}`);
   const [version] = await connection.row<[number]>(READ_VERSION);
@@ -114,7 +108,7 @@ export function saveStateSql(previous: State, next: State): string {
     for (const key of new Set([...previous[section].keys(), ...next[section].keys()])) {
       const value = next[section].get(key);
       if (!compacts && value === previous[section].get(key)) continue;
-      rows.push(`(${next.version}, '${section}', ${quote(key)}, ${quote(stringifyJson(value ?? null))})`);
+      rows.push(`(${next.version}, '${section}', ${textSql(key)}, ${textSql(stringifyJson(value ?? null))})`);
     }
   }
   return `${compacts ? `CREATE OR REPLACE TABLE ${LOG}; ` : ''}INSERT INTO state_log VALUES ${rows.join(', ')}`;

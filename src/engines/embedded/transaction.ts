@@ -4,15 +4,17 @@ import type { Json, JsonObject } from '../../base/json.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import { countOf } from '../engine.js';
 import type { Change, DatasetDefinition, Published, Staged, Transaction } from '../engine.js';
+import { columnType } from '../sql/declared.js';
 import { Statement } from '../sql/statement.js';
 import type { SqlTable } from '../sql/statement.js';
-import { sqlTypeName } from '../sql/values.js';
 import type { Connection } from './database.js';
 import { chunkDecoder, decodeResult } from './decode.js';
+import { DUCKDB } from './dialect.js';
 import { NO_CHANGE, remove } from './remove.js';
 import type { Run } from './spans.js';
+import { duckdbType } from './spellings.js';
 import type { StagedFiles } from './staged.js';
-import { columnType, definitionsIn } from './state.js';
+import { definitionsIn } from './state.js';
 import type { PublishedTable, State, Table, WordIndex } from './state.js';
 import { upsert } from './upsert.js';
 import { widenFor } from './widen.js';
@@ -41,7 +43,7 @@ export class EmbeddedTransaction implements Transaction, State {
   async query(query: Expr): Promise<Json[]> {
     const get = (name: string): SqlTable | undefined =>
       this.tables.has(name) ? { ...this.#table(name), hasSerial: true } : undefined;
-    const { sql, row } = new Statement({ get }).lower(query);
+    const { sql, row } = new Statement(DUCKDB, { get }).lower(query);
     return decodeResult(await this.#run(sql), row, this.signal);
   }
 
@@ -61,7 +63,7 @@ export class EmbeddedTransaction implements Transaction, State {
       type: columnType(field),
       sql: `f${i}`,
     }));
-    const declared = columns.map(({ type, sql }) => `${sql} ${sqlTypeName(type)}, `).join('');
+    const declared = columns.map(({ type, sql }) => `${sql} ${duckdbType(type)}, `).join('');
     // No primary-key index: it would have to fit in memory, and it slows loads several times over.
     await this.#run(`CREATE TABLE ${sqlName} (${declared}rest VARCHAR, serial BIGINT)`);
     const row = { kind: 'record', path: [], columns, rest: 'rest' } as const;
@@ -104,7 +106,7 @@ export class EmbeddedTransaction implements Transaction, State {
 
   async delete(dataset: string, as: string, where?: Expr): Promise<Change> {
     const table = this.#table(dataset);
-    const condition = where ? new Statement(this.tables).lowerFilter(table, as, where) : 'TRUE';
+    const condition = where ? new Statement(DUCKDB, this.tables).lowerFilter(table, as, where) : 'TRUE';
     return this.#note(table, await remove(this.#rows, table, condition));
   }
 

@@ -6,6 +6,7 @@ import { convert } from '../sql/coerce.js';
 import { NO_CHANGE, remove } from './remove.js';
 import { spansOf } from './spans.js';
 import type { PlacedSpan, Run } from './spans.js';
+import { SPELLINGS } from './spellings.js';
 import type { StagedFiles } from './staged.js';
 import type { Table } from './state.js';
 
@@ -26,7 +27,7 @@ function isInTimeOrder(spans: readonly PlacedSpan[]): boolean {
 function selectsOf({ row }: Table, { parts }: StagedFiles): string[] {
   return parts.map((part, p) => {
     const columns = row.columns
-      .map(({ type, sql }, i) => `${convert(part.columns[i]!, type)} AS ${sql}, `)
+      .map(({ type, sql }, i) => `${convert(SPELLINGS, part.columns[i]!, type)} AS ${sql}, `)
       .join('');
     const before = sumOf(parts.slice(0, p), ({ count }) => count);
     return `SELECT ${columns}${part.rest} AS rest, ${before} + ${part.ordinal} AS ordinal FROM ${part.from}`;

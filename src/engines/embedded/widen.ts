@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { convert, widerType } from '../sql/coerce.js';
 import type { SqlTable } from '../sql/statement.js';
-import { leavesOf, mapLeaves, sqlTypeName } from '../sql/values.js';
+import { leavesOf, mapLeaves } from '../sql/values.js';
 import type { Leaf, SqlType } from '../sql/values.js';
 import type { Connection } from './database.js';
+import { duckdbType, SPELLINGS } from './spellings.js';
 
 /** Rows on their way into a table: `columns` stand in the order of the table's. */
 export interface Incoming {
@@ -32,7 +33,7 @@ export async function widenFor<T extends SqlTable>(
     types.set(column.sql, type);
     if (isDeepStrictEqual(type, column.type)) continue;
     await connection.run(
-      `ALTER TABLE ${table.sqlName} ALTER ${column.sql} TYPE ${sqlTypeName(type)} USING ${convert(column, type)}`,
+      `ALTER TABLE ${table.sqlName} ALTER ${column.sql} TYPE ${duckdbType(type)} USING ${convert(SPELLINGS, column, type)}`,
     );
   }
   return { ...table, row: mapLeaves(table.row, ({ sql }) => ({ type: types.get(sql)!, sql })) };

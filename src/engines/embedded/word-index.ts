@@ -1,8 +1,8 @@
 import { ALL_TIME } from '../../base/ranges.js';
-import { paddedWordsSql } from '../sql/text.js';
 import type { Connection, Database } from './database.js';
 import { draftName } from './state.js';
 import type { IndexSegment, State, Table, WordIndex } from './state.js';
+import { paddedWordsSql } from './text.js';
 import type { EmbeddedTransaction } from './transaction.js';
 
 // A segment is built in one statement, in memory, so both its records and its text are bounded.

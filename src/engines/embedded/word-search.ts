@@ -6,10 +6,10 @@ import { parseTime } from '../../base/time.js';
 import { wordsOf } from '../../base/words.js';
 import { literal, object, path } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
-import { quote } from '../sql/literals.js';
 import type { SqlTable } from '../sql/statement.js';
-import { hasWordsSql } from '../sql/text.js';
+import { textSql } from './spellings.js';
 import type { IndexSegment, Table, WordIndex } from './state.js';
+import { hasWordsSql } from './text.js';
 import { indexedUpTo } from './word-index.js';
 
 // In microseconds, as measured on generated tweets. Only their ratios matter. A statement costs about the same to start
@@ -105,7 +105,7 @@ export function wordAccess(table: Table, index: WordIndex | undefined): SqlTable
       words.map((word) => {
         const each = segments.map(
           (segment) =>
-            `SELECT ${segment.first}::BIGINT + unnest(offsets) AS serial FROM ${segment.sqlName} WHERE word = ${quote(word)} AND field = ${field}`,
+            `SELECT ${segment.first}::BIGINT + unnest(offsets) AS serial FROM ${segment.sqlName} WHERE word = ${textSql(word)} AND field = ${field}`,
         );
         return `(${each.join(' UNION ALL ')})`;
       }),

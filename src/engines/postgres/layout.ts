@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
 import { DewberryError } from '../../base/errors.js';
 import { show } from '../../base/json.js';
-import { columnType } from '../embedded/state.js';
+import { columnType } from '../sql/declared.js';
 import type { DatasetDefinition } from '../engine.js';
-import { quote } from '../sql/literals.js';
-import { inPostgres, postgresType } from './dialect.js';
 import type { Pool } from './pool.js';
+import { postgresType, textSql } from './spellings.js';
 
 /** A column of a table. Its value is the one at `path` in the record. */
 export interface TableColumn {
@@ -30,8 +29,6 @@ const PATH_NOTE = 'Dewberry field ';
 const REST = '_rest';
 const RESERVED = [REST, 'tableoid', 'xmin', 'xmax', 'cmin', 'cmax', 'ctid'];
 const MOST_NAME_BYTES = 63;
-
-export const textSql = (text: string): string => inPostgres(() => quote(text));
 
 export function identifier(name: string): string {
   // It refuses what PostgreSQL cannot hold.

@@ -5,9 +5,9 @@ import type { Result, Session, Tables } from '../remote/backend.js';
 import type { Relation } from '../sql/lower.js';
 import { Statement } from '../sql/statement.js';
 import { leavesOf } from '../sql/values.js';
-import { POSTGRES, postgresType } from './dialect.js';
-import { textSql } from './layout.js';
+import { POSTGRES } from './dialect.js';
 import type { Pool, PostgresTransaction, Reply } from './pool.js';
+import { postgresType, textSql } from './spellings.js';
 import { readable } from './table.js';
 import type { DatasetTable, PostgresTable } from './table.js';
 import { upsertOf } from './upsert.js';
@@ -23,7 +23,7 @@ function lowered(query: Expr, tables: Named): Relation {
     const table = tables(name);
     return table && readable(table);
   };
-  return new Statement({ get }, POSTGRES).lower(query);
+  return new Statement(POSTGRES, { get }).lower(query);
 }
 
 export class PostgresSession implements Session<PostgresTable> {
@@ -100,7 +100,7 @@ export class PostgresSession implements Session<PostgresTable> {
     signal?: AbortSignal,
   ): Promise<void> {
     const condition = where
-      ? new Statement(new Map(), POSTGRES).lowerFilter(readable(table), as, where)
+      ? new Statement(POSTGRES, new Map()).lowerFilter(readable(table), as, where)
       : 'TRUE';
     await this.#run(`DELETE FROM ${(table as DatasetTable).relation} AS t WHERE ${condition}`, signal);
   }

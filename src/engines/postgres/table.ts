@@ -3,13 +3,13 @@ import { DewberryError, didYouMean } from '../../base/errors.js';
 import { show } from '../../base/json.js';
 import { path } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
-import { columnType } from '../embedded/state.js';
+import { columnType } from '../sql/declared.js';
 import type { DatasetDefinition, DeclaredField, ValueType } from '../engine.js';
 import type { SqlTable } from '../sql/statement.js';
 import { timestampSql } from '../sql/time.js';
 import type { Column, SqlType, StoredObject } from '../sql/values.js';
-import { inPostgres, POSTGRES, postgresType } from './dialect.js';
-import { identifier, textSql } from './layout.js';
+import { postgresType, SPELLINGS, textSql } from './spellings.js';
+import { identifier } from './layout.js';
 import type { Layout, TableColumn } from './layout.js';
 
 /** A dataset's table. The SQL in `row` reads the table's columns as `t`, and its first columns are the definition's fields. */
@@ -53,16 +53,13 @@ export function valueTypeOf(type: SqlType): ValueType {
   return type === 'int' || type === 'double' || type === 'mixed' ? 'number' : (type as ValueType);
 }
 
-const eachItem = (list: string, map: (item: string) => string): string =>
-  inPostgres(() => POSTGRES.spellings.mapItems(list, map));
-
 function columnOf(column: TableColumn): Column {
   const [type, read] = readingOf(column);
   const stored = `t.${identifier(column.name)}`;
   const collation = column.hasOwnCollation ? ' COLLATE "C"' : '';
   if (!column.isArray) return { path: column.path, type, sql: read(stored) + collation };
   const isCast = type !== 'datetime' && type !== 'point' && column.type !== 'float4';
-  const sql = isCast ? `${stored}::${postgresType(type)}[]` : eachItem(stored, read);
+  const sql = isCast ? `${stored}::${postgresType(type)}[]` : SPELLINGS.mapItems(stored, read);
   return { path: column.path, type: { items: type }, sql: sql + collation };
 }
 

@@ -1,8 +1,8 @@
 import { typed, strict } from '../sql/forms.js';
 import type { Form } from '../sql/forms.js';
-import { quote } from '../sql/literals.js';
 import { commonPattern, ftcontains } from '../sql/text.js';
 import { unsupported } from '../sql/values.js';
+import { textSql } from './spellings.js';
 
 // PostgreSQL's own full-text search stems words and parses URLs, and its regular expressions have no Unicode classes.
 
@@ -37,13 +37,13 @@ function paddedWords(text: string): string {
 function hasWords(text: string, words: readonly string[], mode: 'all' | 'any' = 'all'): string {
   const lower = `CASE WHEN ${isAscii(text)} THEN ${asciiLower(text)} ELSE ${folded(text)} END`;
   const mayMatch = words
-    .map((word) => `strpos(${lower}, ${quote(word)}) > 0`)
+    .map((word) => `strpos(${lower}, ${textSql(word)}) > 0`)
     .join(mode === 'all' ? ' AND ' : ' OR ');
-  const matches = `${paddedWords(text)} ${mode === 'all' ? '@>' : '&&'} ARRAY[${words.map(quote).join(', ')}]`;
+  const matches = `${paddedWords(text)} ${mode === 'all' ? '@>' : '&&'} ARRAY[${words.map(textSql).join(', ')}]`;
   return `CASE WHEN NOT (${mayMatch}) THEN FALSE ELSE ${matches} END`;
 }
 
-const toString = strict(({ type, sql }) => {
+const toString = strict((_, { type, sql }) => {
   if (type === 'datetime') return { type: 'string', sql: `to_char(${sql}, 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')` };
   if (type === 'mixed') return { type: 'string', sql: `trim_scale(${sql})::TEXT` };
   if (type === 'double')
@@ -53,12 +53,12 @@ const toString = strict(({ type, sql }) => {
   throw unsupported('to_string of this type');
 });
 
-const regexpContains: Form = ([text, pattern, flags]) => {
+const regexpContains: Form = (spell, [text, pattern, flags]) => {
   // Here a dot would match a line break too.
   const source = commonPattern(pattern, flags).replace(/\\.|\[(?:\\.|[^\]])*\]|\./gs, (part) =>
     part === '.' ? '[^\\n]' : part,
   );
-  return typed(['string'], 'boolean', (sql) => `(${sql}) COLLATE "C" ~ ${quote(source)}`)([text!]);
+  return typed(['string'], 'boolean', (sql) => `(${sql}) COLLATE "C" ~ ${textSql(source)}`)(spell, [text!]);
 };
 
 export const POSTGRES_TEXT_FORMS = {

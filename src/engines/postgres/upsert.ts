@@ -1,7 +1,7 @@
 import { DewberryError } from '../../base/errors.js';
 import { getOwn, getPath, isObject, setOwn, show, stringifyJson } from '../../base/json.js';
 import type { Json, JsonObject } from '../../base/json.js';
-import { POSTGRES } from './dialect.js';
+import { SPELLINGS } from './spellings.js';
 import { identifier } from './layout.js';
 import type { TableColumn } from './layout.js';
 import type { DatasetTable } from './table.js';
@@ -95,9 +95,7 @@ export function upsertOf(table: DatasetTable, records: readonly JsonObject[]): {
   });
   const isSame = keys.map((key, k) => `${key} = given."key ${k}"`).join(' AND ');
   const time =
-    definition.timeField === undefined
-      ? 'NULL'
-      : POSTGRES.spellings.toMillis(row.columns[definition.timeField]!.sql);
+    definition.timeField === undefined ? 'NULL' : SPELLINGS.toMillis(row.columns[definition.timeField]!.sql);
   const updated = names.filter((name) => !keys.includes(`t.${name}`));
   // An update, because a delete would set off the table's foreign keys.
   const update = `updated AS (UPDATE ${relation} AS t SET ${updated.map((name) => `${name} = given.${name}`).join(', ')} FROM given WHERE ${isSame}),`;

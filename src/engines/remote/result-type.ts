@@ -1,9 +1,9 @@
 import type { Expr } from '../../sqlpp/tree.js';
 import { fieldTypeAt } from '../../sqlpp/values/types.js';
 import type { ObjectType, Type } from '../../sqlpp/values/types.js';
-import { columnType } from '../embedded/state.js';
+import { DUCKDB } from '../embedded/dialect.js';
 import type { Stored } from '../engine.js';
-import { lowerForSqlpp } from '../sql/declared.js';
+import { columnType, lowerForSqlpp } from '../sql/declared.js';
 import type { SqlTable } from '../sql/statement.js';
 
 /** A server's numbers may be whole or not, row by row. */
@@ -29,6 +29,7 @@ export function resultType(query: Expr, datasets: Stored['datasets']): Type | un
       ?.fields.map((field, i) => ({ path: field.path, type: columnType(field, 'double'), sql: `f${i}` }));
     return columns && { sqlName: 't', row: { kind: 'record', path: [], columns, rest: 'rest' } };
   };
-  const type = lowerForSqlpp(query, tableNamed)?.type;
+  // The embedded engine's dialect has every form. Its SQL is not used.
+  const type = lowerForSqlpp(DUCKDB, query, tableNamed)?.type;
   return type && withAnyNumber(type);
 }

@@ -7,7 +7,7 @@ import type { Change, DatasetDefinition, Published, Span, Staged, Stored, Transa
 import type { Backend, Session } from './backend.js';
 import type { PublishedResult } from './snapshot.js';
 import { datasetsIn, placementKey, placementOf, tablesIn } from './state.js';
-import { spansWhere } from './survey.js';
+import { spansWhere } from '../survey.js';
 
 const BATCH_RECORDS = 8000;
 

@@ -4,8 +4,8 @@ import type { Call, Expr } from '../../sqlpp/tree.js';
 import { convert, inCommonType } from './coerce.js';
 import { ordered, sortable } from './forms.js';
 import { constant } from './literals.js';
-import { sumOfMixed } from './numbers.js';
 import { unknownTests } from './objects.js';
+import type { Spellings } from './spellings.js';
 import { asScalar, comparable, isMissing, leavesOf, pack, scalar, unsupported } from './values.js';
 import type { Scalar, SqlType, Value } from './values.js';
 
@@ -31,33 +31,33 @@ export interface LoweredWindow {
 
 /** Writes a call of a SQL function, with this call's DISTINCT, FILTER and OVER. */
 type Apply = (name: string, ...args: string[]) => string;
-export type RowsForm = (args: readonly Value[], apply: Apply, call: Call) => Scalar;
+export type RowsForm = (spell: Spellings, args: readonly Value[], apply: Apply, call: Call) => Scalar;
 
 const real =
   (write: (apply: Apply, x: string) => string): RowsForm =>
-  ([arg], apply) =>
-    scalar('double', write(apply, convert(asScalar(arg!, 'an aggregate'), 'double')));
+  (spell, [arg], apply) =>
+    scalar('double', write(apply, convert(spell, asScalar(arg!, 'an aggregate'), 'double')));
 export const statistic = (name: string): RowsForm => real((apply, x) => apply(name, x));
 const ranking =
   (name: string, type: SqlType): RowsForm =>
-  (_, apply) =>
+  (_spell, _args, apply) =>
     scalar(type, apply(name));
 
 export const extreme =
   (name: string): RowsForm =>
-  ([arg], apply) => {
+  (spell, [arg], apply) => {
     const { type, sql } = ordered(asScalar(arg!, name));
-    return scalar(type, apply(name, sortable({ type, sql })));
+    return scalar(type, apply(name, sortable(spell, { type, sql })));
   };
 
 /** A sum of zeros takes no state of its own: an engine computes the sum of the numbers behind them only once. */
 export const summing =
   (form: RowsForm): RowsForm =>
-  (args, apply, call) => {
+  (spell, args, apply, call) => {
     const { zeroWhereKnown } = asScalar(args[0]!, 'SUM');
     return zeroWhereKnown
       ? scalar('int', `(CASE WHEN ${apply('sum', zeroWhereKnown)} IS NOT NULL THEN 0::BIGINT END)`)
-      : form(args, apply, call);
+      : form(spell, args, apply, call);
   };
 
 function countOf(value: Value | undefined, least: number): string {
@@ -69,10 +69,10 @@ function countOf(value: Value | undefined, least: number): string {
 /** A value of another row, and from the same row whether it is MISSING. */
 const picking =
   (name: string): RowsForm =>
-  ([arg, count, fallback = constant(null)], apply, { ignoresNulls, fromLast }) => {
+  (spell, [arg, count, fallback = constant(spell, null)], apply, { ignoresNulls, fromLast }) => {
     if (fromLast) throw unsupported('FROM LAST');
     const sides = [arg!, fallback].map((side) => asScalar(side, name));
-    const { type, sqls } = inCommonType(sides);
+    const { type, sqls } = inCommonType(spell, sides);
     const pick = ([value, otherwise]: readonly string[], nulls = ''): string => {
       const more =
         name === 'lag' || name === 'lead'
@@ -92,46 +92,25 @@ const picking =
   };
 
 export const ROWS_FORMS: Partial<Record<AggregateName | WindowName, RowsForm>> = {
-  count: ([arg], apply) => {
+  count: (spell, [arg], apply) => {
     const known =
       arg?.kind === 'scalar'
         ? arg.sql
-        : arg && `CASE WHEN NOT ${unknownTests(arg).unknown} THEN ${pack(arg).sql} END`;
+        : arg && `CASE WHEN NOT ${unknownTests(spell, arg).unknown} THEN ${pack(spell, arg).sql} END`;
     return scalar('int', apply('count', known ?? '*'));
-  },
-  sum: summing(([arg], apply, { distinct }) => {
-    const { type, sql } = asScalar(arg!, 'SUM');
-    if (type === 'mixed' && !distinct) return scalar(type, sumOfMixed(sql, apply));
-    // Compensated summation keeps the order of the rows out of all but the last digit.
-    return scalar(
-      type,
-      apply(type === 'int' ? 'sum' : 'fsum', convert({ type, sql }, type === 'int' ? type : 'double')),
-    );
-  }),
-  avg(args, apply, call) {
-    const { type, sql } = asScalar(args[0]!, 'AVG');
-    return type === 'int' ? scalar('double', apply('avg', sql)) : statistic('favg')(args, apply, call);
   },
   min: extreme('min'),
   max: extreme('max'),
-  median: statistic('median'),
   var_samp: statistic('var_samp'),
   var_pop: statistic('var_pop'),
   stddev_samp: statistic('stddev_samp'),
   stddev_pop: statistic('stddev_pop'),
-  array_agg: ([arg], apply) => {
-    const { type, sql, missing } = pack(arg!);
-    return {
-      ...scalar({ items: type }, `coalesce(${apply('list', sql)}, [])`),
-      hidesMissing: missing !== false,
-    };
-  },
   row_number: ranking('row_number', 'int'),
   rank: ranking('rank', 'int'),
   dense_rank: ranking('dense_rank', 'int'),
   percent_rank: ranking('percent_rank', 'double'),
   cume_dist: ranking('cume_dist', 'double'),
-  ntile: ([tiles], apply) => scalar('int', apply('ntile', countOf(tiles, 1))),
+  ntile: (_, [tiles], apply) => scalar('int', apply('ntile', countOf(tiles, 1))),
   lag: picking('lag'),
   lead: picking('lead'),
   first_value: picking('first_value'),
@@ -139,7 +118,11 @@ export const ROWS_FORMS: Partial<Record<AggregateName | WindowName, RowsForm>> =
   nth_value: picking('nth_value'),
 };
 
-function overSql({ over }: Call, { keys, order, orderedBy, offsetOf }: LoweredWindow): string {
+function overSql(
+  spell: Spellings,
+  { over }: Call,
+  { keys, order, orderedBy, offsetOf }: LoweredWindow,
+): string {
   const partition = keys
     .flatMap((key) => leavesOf(comparable(key, 'PARTITION BY')))
     .map(({ sql, flags }) => (flags ? `(${flags} IS NULL AND ${sql})` : sql));
@@ -153,7 +136,7 @@ function overSql({ over }: Call, { keys, order, orderedBy, offsetOf }: LoweredWi
         : type === 'double' || (type === 'int' && offset.type === type);
     const isFixed = offset.constant !== undefined && !String(offset.constant).startsWith('-');
     if (!fits || !isFixed || order.length !== 1) throw unsupported('This RANGE');
-    return type === 'double' ? convert(offset, type) : offset.sql;
+    return type === 'double' ? convert(spell, offset, type) : offset.sql;
   };
   const frame = over!.frame ? ` ${frameText(over!.frame, offsetSql)}` : '';
   return ` OVER (${partition.length > 0 ? `PARTITION BY ${partition.join(', ')}` : ''}${orderSql(order)}${frame})`;
@@ -161,6 +144,7 @@ function overSql({ over }: Call, { keys, order, orderedBy, offsetOf }: LoweredWi
 
 /** A call of an aggregate or of a window function. */
 export function lowerOverRows(
+  spell: Spellings,
   form: RowsForm | undefined,
   call: Call,
   args: readonly Value[],
@@ -169,8 +153,9 @@ export function lowerOverRows(
 ): Scalar {
   if (!form) throw unsupported(`The function ${call.name} in a JSON query`);
   if (call.distinct) for (const arg of args) comparable(arg, 'DISTINCT');
-  const clauses = (filter ? ` FILTER (WHERE ${filter})` : '') + (window ? overSql(call, window) : '');
+  const clauses = (filter ? ` FILTER (WHERE ${filter})` : '') + (window ? overSql(spell, call, window) : '');
   return form(
+    spell,
     args,
     (name, ...sqls) => `${name}(${call.distinct ? 'DISTINCT ' : ''}${sqls.join(', ')})${clauses}`,
     call,

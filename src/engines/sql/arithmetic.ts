@@ -13,18 +13,18 @@ const periodic = (name: string): Form =>
 const rounding = (name: string): Form => numeric(String, (x) => `${name}(${x})`);
 const bitwise = (operator: string): Form =>
   typed(['int'], 'int', (...numbers) => numbers.map((sql) => `(${sql})`).join(` ${operator} `));
-const quotient = (a: string, b: string): string => `${a} / nullif(${b}, 0)`;
+export const quotient = (a: string, b: string): string => `${a} / nullif(${b}, 0)`;
 
 /** SQL++ rounds halves up, where SQL rounds them away from zero. */
-const round = strict((value, digits?) => {
+const round = strict((spell, value, digits?) => {
   const isNotNegative = !digits || (typeof digits.constant === 'bigint' && digits.constant >= 0);
   if (value.type === 'int' && isNotNegative) return value;
   if (value.type === 'int' && digits?.constant === undefined)
     throw unsupported('Rounding an integer to a computed place');
   const scale = digits
-    ? `pow(10, ${convert({ type: 'int', sql: argumentAs(digits, 'int') }, 'double')})`
+    ? `pow(10, ${convert(spell, { type: 'int', sql: argumentAs(spell, digits, 'int') }, 'double')})`
     : '1';
-  const sql = `floor(${convert(value, 'double')} * ${scale} + 0.5) / ${scale}`;
+  const sql = `floor(${convert(spell, value, 'double')} * ${scale} + 0.5) / ${scale}`;
   return value.type === 'int' ? { type: 'int', sql: `(${sql})::BIGINT` } : { type: 'double', sql };
 });
 
@@ -32,7 +32,6 @@ export const ARITHMETIC_FORMS = {
   '*': numeric((a, b) => `${a} * ${b}`),
   '/': real(quotient),
   '%': numeric((a, b) => `${a} % nullif(${b}, 0)`),
-  DIV: numeric((a, b) => `${a} // nullif(${b}, 0)`, quotient),
   '^': named('pow'),
   NEGATE: numeric((x) => `-${x}`),
   abs: numeric((x) => `abs(${x})`),
@@ -55,10 +54,12 @@ export const ARITHMETIC_FORMS = {
   degrees: named('degrees'),
   radians: named('radians'),
   double: real(String),
-  bigint: strict((x) => ({
+  bigint: strict((spell, x) => ({
     type: 'int',
     sql:
-      x.type === 'int' ? x.sql : argumentAs({ type: 'double', sql: `trunc(${convert(x, 'double')})` }, 'int'),
+      x.type === 'int'
+        ? x.sql
+        : argumentAs(spell, { type: 'double', sql: `trunc(${convert(spell, x, 'double')})` }, 'int'),
   })),
   bitand: bitwise('&'),
   bitor: bitwise('|'),

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { spell } from './spellings.js';
-import type { NumberType } from './spellings.js';
+import type { NumberType, Spellings } from './spellings.js';
 import { isMissing, leavesOf, mapLeaves, MISSING_VALUE, scalar, sqlTypeName, unsupported } from './values.js';
 import type { Leaf, Scalar, SqlType, Value } from './values.js';
 
@@ -21,19 +20,19 @@ export function widerType(a: SqlType, b: SqlType, hasLargeInts = false): SqlType
   throw unsupported('Mixing values of different types');
 }
 
-export function convert({ type, sql }: Leaf, to: SqlType): string {
+export function convert(spell: Spellings, { type, sql }: Leaf, to: SqlType): string {
   if (type === to || isDeepStrictEqual(type, to)) return sql;
-  if (type === 'unknown') return `NULL::${sqlTypeName(to)}`;
+  if (type === 'unknown') return `NULL::${sqlTypeName(spell, to)}`;
   const areLists = typeof type === 'object' && typeof to === 'object';
   if (!areLists && !(NUMBER_TYPES.includes(type) && NUMBER_TYPES.includes(to)))
-    throw unsupported(`A value of type ${sqlTypeName(type)} here`);
+    throw unsupported(`A value of type ${sqlTypeName(spell, type)} here`);
   if (to === 'mixed' || type === 'mixed')
     return spell.convertMixed(sql, type as NumberType, to as NumberType);
   if (typeof type === 'object' && typeof to === 'object' && 'items' in type && 'items' in to) {
     if (isDeepStrictEqual(type.items, to.items)) return sql;
-    return spell.mapItems(sql, (item) => convert({ type: type.items, sql: item }, to.items));
+    return spell.mapItems(sql, (item) => convert(spell, { type: type.items, sql: item }, to.items));
   }
-  return `(${sql})::${sqlTypeName(to)}`;
+  return `(${sql})::${sqlTypeName(spell, to)}`;
 }
 
 function isLarge({ constant }: Leaf & Pick<Scalar, 'constant'>): boolean {
@@ -42,18 +41,23 @@ function isLarge({ constant }: Leaf & Pick<Scalar, 'constant'>): boolean {
 }
 
 /** The SQL of each leaf in the one type that holds them all. */
-export function inCommonType(leaves: readonly Leaf[]): { type: SqlType; sqls: string[] } {
+export function inCommonType(spell: Spellings, leaves: readonly Leaf[]): { type: SqlType; sqls: string[] } {
   if (leaves.some(({ type }) => type === 'shape' || type === 'geometry')) throw unsupported('A figure here');
   const hasLargeInts = leaves.some(isLarge);
   const type = leaves.reduce<SqlType>((wider, leaf) => widerType(wider, leaf.type, hasLargeInts), 'unknown');
-  return { type, sqls: leaves.map((leaf) => convert(leaf, type)) };
+  return { type, sqls: leaves.map((leaf) => convert(spell, leaf, type)) };
 }
 
 /** `values` with one shape and one type for each leaf, as the branches of a union need. */
-export function align(values: readonly Value[]): Value[] {
+export function align(spell: Spellings, values: readonly Value[]): Value[] {
   const shaped = inCommonShape(values);
   const leaves = shaped.map(leavesOf);
-  const columns = leaves[0]!.map((_, i) => inCommonType(leaves.map((row) => row[i]!)));
+  const columns = leaves[0]!.map((_, i) =>
+    inCommonType(
+      spell,
+      leaves.map((row) => row[i]!),
+    ),
+  );
   return shaped.map((value, branch) => {
     let i = 0;
     return mapLeaves(value, () => ({ type: columns[i]!.type, sql: columns[i++]!.sqls[branch]! }));

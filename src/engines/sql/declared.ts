@@ -2,13 +2,20 @@ import { DewberryError } from '../../base/errors.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import { fieldTypeAt, isIntegerType, isObjectType } from '../../sqlpp/values/types.js';
 import type { FieldType, ObjectType, Type } from '../../sqlpp/values/types.js';
-import type { Relation } from './lower.js';
+import type { DeclaredField } from '../engine.js';
+import type { Dialect, Relation } from './lower.js';
 import { Statement } from './statement.js';
 import type { SqlTable } from './statement.js';
 import { unsupported } from './values.js';
 import type { SqlType, StoredObject, Value } from './values.js';
 
 const NO_FIELDS: ObjectType = { fields: [], isOpen: true };
+
+/** The narrowest type that a field's column can have. */
+export function columnType({ type, isBag }: DeclaredField, number: SqlType = 'int'): SqlType {
+  const item = type === 'number' ? number : type;
+  return isBag ? { items: item } : item;
+}
 
 /** How SQL++ sees a column whose values were declared so. `json` keeps it out of an engine's hands. */
 function seenAs(stored: SqlType, declared: Type | undefined): SqlType {
@@ -84,11 +91,12 @@ function typeOfRow(row: Value): Type {
 
 /** Nothing for a query that has a part which SQL cannot type, or would answer in another way. */
 export function lowerForSqlpp(
+  dialect: Dialect,
   query: Expr,
   tableNamed: (name: string) => SqlTable | undefined,
 ): (Relation & { type: Type }) | undefined {
   try {
-    const relation = new Statement({ get: tableNamed }).lower(query);
+    const relation = new Statement(dialect, { get: tableNamed }).lower(query);
     return { ...relation, type: typeOfRow(relation.row) };
   } catch (error) {
     if (error instanceof DewberryError) return undefined;

@@ -4,34 +4,34 @@ import type { FunctionName } from '../../sqlpp/functions/index.js';
 import type { Operator } from '../../sqlpp/tree.js';
 import { ARITHMETIC_FORMS } from './arithmetic.js';
 import { convert, inCommonType, widerType } from './coerce.js';
-import { STRUCT_DECIMAL_FORMS } from './decimals.js';
+import { DECIMAL_FORMS } from './decimals.js';
 import { comparison, numeric, ordered, sortable, strict, typed } from './forms.js';
 import type { Form } from './forms.js';
 import { inJsonList, LONG_LIST } from './literals.js';
 import { concatenate, unknownTests } from './objects.js';
 import { SPATIAL_FORMS } from './spatial.js';
-import { spell } from './spellings.js';
+import type { Spellings } from './spellings.js';
 import { TEXT_FORMS } from './text.js';
 import { TIME_FORMS } from './time.js';
 import { asScalar, comparable, isMissing, itemType, kindOf, scalar, sqlTypeName } from './values.js';
 import type { Scalar } from './values.js';
 
-function membership(value: Scalar, list: Scalar): string {
+function membership(spell: Spellings, value: Scalar, list: Scalar): string {
   if (!list.items) {
     const type = widerType(value.type, itemType(list));
     ordered({ ...value, type });
-    return spell.contains(convert(list, { items: type }), convert(value, type));
+    return spell.contains(convert(spell, list, { items: type }), convert(spell, value, type));
   }
   if (list.items.length === 0) return `CASE WHEN ${value.sql} IS NOT NULL THEN FALSE END`;
   const items = list.items.map((item) => asScalar(item, 'the list of IN'));
   commonKind('IN', [ordered(value), ...items].map(kindOf));
-  const { type, sqls } = inCommonType([value, ...items]);
+  const { type, sqls } = inCommonType(spell, [value, ...items]);
   if (
     items.length > LONG_LIST &&
     (type !== 'mixed' || spell.hasDecimals) &&
     items.every((item) => (item.constant ?? null) !== null)
   ) {
-    return inJsonList({ type, sql: sqls[0]! }, stringifyJson(items.map((item) => item.constant)));
+    return inJsonList(spell, { type, sql: sqls[0]! }, stringifyJson(items.map((item) => item.constant)));
   }
   const test = `${sqls[0]} IN (${sqls.slice(1).join(', ')})`;
   // An unknown item is no match, where in SQL it leaves the answer open.
@@ -41,9 +41,9 @@ function membership(value: Scalar, list: Scalar): string {
 
 /** The first argument that `skips` does not hold for. */
 function firstUnless(skips: (value: Scalar) => string): Form {
-  return (values) => {
+  return (spell, values) => {
     const args = values.map((value) => asScalar(value, 'a choice among values'));
-    const { type, sqls } = inCommonType(args);
+    const { type, sqls } = inCommonType(spell, args);
     const choose = (results: string[], otherwise: string): string =>
       `CASE ${args.map((arg, i) => `WHEN NOT ${skips(arg)} THEN ${results[i]}`).join(' ')} ELSE ${otherwise} END`;
     return scalar(type, choose(sqls, 'NULL'), choose(args.map(isMissing), 'FALSE'));
@@ -52,17 +52,20 @@ function firstUnless(skips: (value: Scalar) => string): Form {
 
 /** `if_missing(x, NULL)` and `if_null(x, MISSING)` change only what a SQL NULL means, so they cost nothing. */
 function withRelabelling(missing: boolean, general: Form): Form {
-  return (args) => {
+  return (spell, args) => {
     const [value, fallback] = args;
     const relabels = args.length === 2 && fallback?.kind === 'scalar' && fallback.type === 'unknown';
     return relabels && fallback.missing === missing && value?.kind === 'scalar'
       ? { ...value, missing }
-      : general(args);
+      : general(spell, args);
   };
 }
 
-const coalesce: Form = (args) => {
-  const { type, sqls } = inCommonType(args.map((value) => asScalar(value, 'a choice among values')));
+const coalesce: Form = (spell, args) => {
+  const { type, sqls } = inCommonType(
+    spell,
+    args.map((value) => asScalar(value, 'a choice among values')),
+  );
   return scalar(type, `coalesce(${sqls.join(', ')})`);
 };
 
@@ -70,45 +73,49 @@ function valueTest(
   write: (tests: { unknown: string; missing: string }) => string,
   missingStays = false,
 ): Form {
-  return ([value]) => {
-    const tests = unknownTests(value!);
+  return (spell, [value]) => {
+    const tests = unknownTests(spell, value!);
     if (!missingStays) return scalar('boolean', `(${write(tests)})`);
     return scalar('boolean', `CASE WHEN NOT ${tests.missing} THEN ${write(tests)} END`, true);
   };
 }
 
-const or: Form = (values) => {
+const or: Form = (spell, values) => {
   const args = values.map((value) => asScalar(value, 'OR'));
   const noneIsNull = args.map((arg) => `(${arg.sql} IS NOT NULL OR ${isMissing(arg)})`).join(' AND ');
-  return scalar('boolean', `(${args.map((arg) => convert(arg, 'boolean')).join(' OR ')})`, `(${noneIsNull})`);
+  return scalar(
+    'boolean',
+    `(${args.map((arg) => convert(spell, arg, 'boolean')).join(' OR ')})`,
+    `(${noneIsNull})`,
+  );
 };
 
 function distinctness(operator: string): Form {
-  return (values) => {
+  return (spell, values) => {
     const [a, b] = values.map((value) => comparable(asScalar(value, operator), operator)) as [Scalar, Scalar];
-    const { type, sqls } = inCommonType([a, b]);
+    const { type, sqls } = inCommonType(spell, [a, b]);
     const sameLabel = typeof a.missing === 'boolean' && a.missing === b.missing;
-    const same = `${spell.same(sqls[0]!, sqls[1]!, sqlTypeName(type))}${sameLabel ? '' : ` AND ${isMissing(a)} = ${isMissing(b)}`}`;
+    const same = `${spell.same(sqls[0]!, sqls[1]!, sqlTypeName(spell, type))}${sameLabel ? '' : ` AND ${isMissing(a)} = ${isMissing(b)}`}`;
     return scalar('boolean', operator === 'IS DISTINCT FROM' ? `(NOT (${same}))` : `(${same})`);
   };
 }
 
 const replacedIfEqual =
   (isNowMissing: boolean): Form =>
-  (values) => {
+  (spell, values) => {
     const args = values.map((value) => ordered(asScalar(value, 'a comparison')));
     const [value] = args as [Scalar];
-    const isEqual = `coalesce(${inCommonType(args).sqls.join(' = ')}, FALSE)`;
+    const isEqual = `coalesce(${inCommonType(spell, args).sqls.join(' = ')}, FALSE)`;
     const missing = isNowMissing ? `(${isEqual} OR ${isMissing(value)})` : isMissing(value);
     return scalar(value.type, `CASE WHEN NOT ${isEqual} THEN ${value.sql} END`, missing);
   };
 
 const extreme = (name: string): Form =>
-  strict((...args) => {
-    const { type, sqls } = inCommonType(args.map(ordered));
+  strict((spell, ...args) => {
+    const { type, sqls } = inCommonType(spell, args.map(ordered));
     return {
       type,
-      sql: `CASE WHEN ${sqls.map((sql) => `${sql} IS NOT NULL`).join(' AND ')} THEN ${name}(${sqls.map((sql) => sortable({ type, sql })).join(', ')}) END`,
+      sql: `CASE WHEN ${sqls.map((sql) => `${sql} IS NOT NULL`).join(' AND ')} THEN ${name}(${sqls.map((sql) => sortable(spell, { type, sql })).join(', ')}) END`,
     };
   });
 
@@ -118,20 +125,20 @@ const additive = (operator: string): Form => {
     numeric((a, b) => `${a} ${operator} ${b}`),
     typed(['datetime', 'duration'], 'datetime', (a, b) => `${a} ${operator} ${b}`),
   ];
-  return (args) => (kindOf(args[0]!) === 'datetime' ? ofTime : ofNumbers)(args);
+  return (spell, args) => (kindOf(args[0]!) === 'datetime' ? ofTime : ofNumbers)(spell, args);
 };
 
 const compare = (operator: string): Form =>
   comparison((a, b) => `${a} ${operator} ${b}`, operator !== '=' && operator !== '<>');
-const arrayLength = strict((list) => ({
+const arrayLength = strict((spell, list) => ({
   type: 'int',
-  sql: spell.length(convert(list, { items: itemType(list) })),
+  sql: spell.length(convert(spell, list, { items: itemType(list) })),
 }));
 
-/** The functions that an engine can compute. The row evaluator computes the others. */
-export const FORMS: Record<Operator, Form> & Partial<Record<FunctionName, Form>> = {
+/** The forms that dialects share. The row evaluator computes a function for which a dialect has none. */
+export const FORMS: Record<Exclude<Operator, 'DIV'>, Form> & Partial<Record<FunctionName, Form>> = {
   ...ARITHMETIC_FORMS,
-  ...STRUCT_DECIMAL_FORMS,
+  ...DECIMAL_FORMS,
   ...SPATIAL_FORMS,
   ...TEXT_FORMS,
   ...TIME_FORMS,
@@ -147,8 +154,11 @@ export const FORMS: Record<Operator, Form> & Partial<Record<FunctionName, Form>>
   '>=': compare('>='),
   BETWEEN: comparison((value, low, high) => `${value} BETWEEN ${low} AND ${high}`),
   'NOT BETWEEN': comparison((value, low, high) => `${value} NOT BETWEEN ${low} AND ${high}`),
-  IN: strict((value, list) => ({ type: 'boolean', sql: membership(value, list) })),
-  'NOT IN': strict((value, list) => ({ type: 'boolean', sql: `NOT (${membership(value, list)})` })),
+  IN: strict((spell, value, list) => ({ type: 'boolean', sql: membership(spell, value, list) })),
+  'NOT IN': strict((spell, value, list) => ({
+    type: 'boolean',
+    sql: `NOT (${membership(spell, value, list)})`,
+  })),
   'IS DISTINCT FROM': distinctness('IS DISTINCT FROM'),
   'IS NOT DISTINCT FROM': distinctness('IS NOT DISTINCT FROM'),
   'IS NULL': valueTest(({ unknown }) => unknown, true),
@@ -171,10 +181,11 @@ export const FORMS: Record<Operator, Form> & Partial<Record<FunctionName, Form>>
   '+': additive('+'),
   '-': additive('-'),
 
-  EXISTS: (args) => scalar('boolean', `coalesce(${(arrayLength(args) as Scalar).sql} > 0, FALSE)`),
+  EXISTS: (spell, args) =>
+    scalar('boolean', `coalesce(${(arrayLength(spell, args) as Scalar).sql} > 0, FALSE)`),
   len: arrayLength,
 
-  array_contains: strict((list, value) => ({ type: 'boolean', sql: membership(value, list) })),
+  array_contains: strict((spell, list, value) => ({ type: 'boolean', sql: membership(spell, value, list) })),
   object_concat: concatenate,
   object_spread: concatenate,
 };

@@ -12,7 +12,6 @@ import { argumentAs, ordered, sortable } from './forms.js';
 import type { Form } from './forms.js';
 import { constant, inJsonList, LONG_LIST } from './literals.js';
 import { fieldOf } from './objects.js';
-import { spell } from './spellings.js';
 import type { Spellings } from './spellings.js';
 import {
   anyMissing,
@@ -96,12 +95,13 @@ export function lower(expr: Expr, scope: Scope): Value {
 }
 
 function lowerAnySize(expr: Expr, scope: Scope): Value {
+  const spell = scope.dialect.spellings;
   const key =
     expr.kind !== 'literal' && scope.group?.keys.find((other) => isDeepStrictEqual(other.expr, expr));
   if (key) return key.value;
   switch (expr.kind) {
     case 'literal':
-      return constant(expr.value);
+      return constant(spell, expr.value);
     case 'missing':
       return MISSING_VALUE;
     case 'variable':
@@ -112,11 +112,14 @@ function lowerAnySize(expr: Expr, scope: Scope): Value {
     case 'quantified':
       throw unsupported(`A ${expr.kind} expression here`);
     case 'field':
-      return fieldOf(lower(expr.of, scope), expr.name);
+      return fieldOf(spell, lower(expr.of, scope), expr.name);
     case 'index':
-      return itemAt(lower(expr.of, scope), lower(expr.index, scope));
+      return itemAt(spell, lower(expr.of, scope), lower(expr.index, scope));
     case 'array':
-      return arrayOf(expr.items.map((item) => lower(item, scope)));
+      return arrayOf(
+        spell,
+        expr.items.map((item) => lower(item, scope)),
+      );
     case 'object':
       return objectOf(expr.members.map(({ name, value }) => [name, lower(value, scope)]));
     case 'operation':
@@ -132,8 +135,9 @@ function lowerAnySize(expr: Expr, scope: Scope): Value {
 }
 
 function asArray(collection: Expr, scope: Scope): Scalar {
+  const spell = scope.dialect.spellings;
   const { sql, row, order = '' } = scope.relation(collection, scope);
-  const item = pack(row);
+  const item = pack(spell, row);
   return {
     ...scalar({ items: item.type }, `ARRAY(SELECT ${item.sql} FROM (${sql}) AS q${order})`),
     hidesMissing: item.missing !== false,
@@ -142,18 +146,20 @@ function asArray(collection: Expr, scope: Scope): Scalar {
 
 /** EXISTS and IN over a query, which an engine makes joins of. */
 function testOfRows({ operator, operands }: Operation, scope: Scope): Value | undefined {
+  const spell = scope.dialect.spellings;
   if (!['EXISTS', 'IN', 'NOT IN'].includes(operator) || !isRelational(operands.at(-1)!, scope))
     return undefined;
   const { sql, row } = scope.relation(operands.at(-1)!, scope);
   if (operator === 'EXISTS') return scalar('boolean', `EXISTS (${sql})`);
   const sides = [lower(operands[0]!, scope), row].map((side) => ordered(asScalar(side, 'IN')));
-  const [value, item] = inCommonType(sides).sqls;
+  const [value, item] = inCommonType(spell, sides).sqls;
   const test = `${value} ${operator} (SELECT ${item} FROM (${sql}) AS q WHERE ${item} IS NOT NULL)`;
   return scalar('boolean', `CASE WHEN ${value} IS NOT NULL THEN ${test} END`, anyMissing([sides[0]!]));
 }
 
 /** IN over a long list of constants of the value's own type, which are not lowered one by one. */
 function testOfIds({ operator, operands: [subject, list] }: Operation, scope: Scope): Value | undefined {
+  const spell = scope.dialect.spellings;
   if (operator !== 'IN' || list?.kind !== 'array' || list.items.length <= LONG_LIST) return undefined;
   const value = lower(subject!, scope);
   if (value.kind !== 'scalar') return undefined;
@@ -165,23 +171,25 @@ function testOfIds({ operator, operands: [subject, list] }: Operation, scope: Sc
       : typeof item === 'string' && value.type === 'string';
   if (!constants.every(fits)) return undefined;
   const json = isWhole ? `[${constants.join()}]` : JSON.stringify(constants);
-  return scalar('boolean', `(${inJsonList(value, json)})`, anyMissing([value]));
+  return scalar('boolean', `(${inJsonList(spell, value, json)})`, anyMissing([value]));
 }
 
 export function lowerCondition(expr: Expr, scope: Scope): string {
+  const spell = scope.dialect.spellings;
   const value = lower(expr, scope);
   commonKind('A condition', ['boolean', kindOf(value)]);
-  return convert(asScalar(value, 'a condition'), 'boolean');
+  return convert(spell, asScalar(value, 'a condition'), 'boolean');
 }
 
 /** Each SQL key and its direction. MISSING sorts before NULL, and NULL before any value. */
 export function sortKeys(terms: readonly OrderTerm[], scope: Scope): SortKey[] {
+  const spell = scope.dialect.spellings;
   return terms.flatMap(({ expr, descending, nulls = descending ? 'LAST' : 'FIRST' }) => {
     const value = comparable(asScalar(lower(expr, scope), 'ORDER BY'), 'ORDER BY');
     if (value.constant !== undefined || (kindOf(value) === 'unknown' && typeof value.missing !== 'string'))
       return [];
     if (kindOf(value) === 'array') throw unsupported('An array in ORDER BY');
-    const key = { sql: sortable(value), direction: `${descending ? 'DESC' : 'ASC'} NULLS ${nulls}` };
+    const key = { sql: sortable(spell, value), direction: `${descending ? 'DESC' : 'ASC'} NULLS ${nulls}` };
     return typeof value.missing === 'string'
       ? [key, { sql: isMissing(value), direction: descending ? 'ASC' : 'DESC' }]
       : [key];
@@ -206,15 +214,16 @@ function lookUp(name: string, scope: Scope): Value {
   throw new DewberryError('unknown_field', `${show(name)} ${problem}`);
 }
 
-function itemAt(of: Value, index: Value): Value {
+function itemAt(spell: Spellings, of: Value, index: Value): Value {
   const list = asScalar(of, 'an index');
   commonKind('An index', ['number', kindOf(index)]);
   if (list.hidesMissing) throw unsupported('An index into items that may be MISSING');
   const place = asScalar(index, 'an index');
-  const at = argumentAs(place, 'int');
+  const at = argumentAs(spell, place, 'int');
   const length = spell.length(list.sql);
   const isOutside = `coalesce(${at} >= ${length} OR ${at} < -${length}, ${anyMissing([list, place]) || 'FALSE'})`;
   return unpack(
+    spell,
     scalar(
       itemType(list),
       `(${list.sql})[CASE WHEN ${at} < 0 THEN greatest(${length} + ${at} + 1, 0) ELSE ${at} + 1 END]`,
@@ -223,11 +232,13 @@ function itemAt(of: Value, index: Value): Value {
   );
 }
 
-function arrayOf(items: readonly Value[]): Scalar {
-  const packed = items.every((item) => item.kind === 'scalar') ? items : align(items).map(pack);
-  const { type, sqls } = inCommonType(packed);
+function arrayOf(spell: Spellings, items: readonly Value[]): Scalar {
+  const packed = items.every((item) => item.kind === 'scalar')
+    ? items
+    : align(spell, items).map((item) => pack(spell, item));
+  const { type, sqls } = inCommonType(spell, packed);
   return {
-    ...scalar({ items: type }, spell.list(sqls, sqlTypeName(type))),
+    ...scalar({ items: type }, spell.list(sqls, sqlTypeName(spell, type))),
     items,
     hidesMissing: packed.some(({ missing }) => missing !== false),
   };
@@ -239,15 +250,17 @@ function check(name: string, args: readonly Value[]): void {
 }
 
 function apply(name: string, operands: readonly Expr[], scope: Scope): Value {
+  const spell = scope.dialect.spellings;
   const args = operands.map((operand) => lower(operand, scope));
   check(name, args);
   const form = scope.dialect.forms[name as Operator | FunctionName];
   if (!form || (name === 'replace' && args.length > 3))
     throw unsupported(`The function ${name} in a JSON query`);
-  return form(args);
+  return form(spell, args);
 }
 
 function lowerCall(call: Call, scope: Scope): Value {
+  const spell = scope.dialect.spellings;
   const { name, args, filter, over } = call;
   if (!isAggregate(name) && !isWindowFunction(name)) return apply(name, args, scope);
   const rows = over ? scope : scope.group?.rows;
@@ -262,6 +275,7 @@ function lowerCall(call: Call, scope: Scope): Value {
     offsetOf: (offset: Expr) => lower(offset, scope),
   };
   return lowerOverRows(
+    spell,
     scope.dialect.rowsForms[name as AggregateName],
     call,
     values,
@@ -271,13 +285,14 @@ function lowerCall(call: Call, scope: Scope): Value {
 }
 
 function lowerCase({ branches, otherwise }: Case, scope: Scope): Scalar {
+  const spell = scope.dialect.spellings;
   const conditions = branches.map(({ when }) => lowerCondition(when, scope));
   const results = branches.map(({ then }) => lower(then, scope));
-  const values = [...results, otherwise ? lower(otherwise, scope) : constant(null)].map((v) =>
+  const values = [...results, otherwise ? lower(otherwise, scope) : constant(spell, null)].map((v) =>
     asScalar(v, 'CASE'),
   );
   const choose = (sqls: readonly string[]): string =>
     `CASE ${conditions.map((condition, i) => `WHEN ${condition} THEN ${sqls[i]}`).join(' ')} ELSE ${sqls.at(-1)} END`;
-  const { type, sqls } = inCommonType(values);
+  const { type, sqls } = inCommonType(spell, values);
   return scalar(type, choose(sqls), values.some(({ missing }) => missing) && choose(values.map(isMissing)));
 }

@@ -1,10 +1,10 @@
 import { parseJson } from '../../base/json.js';
 import { geometryOf, parseShape } from '../../sqlpp/values/spatial.js';
 import { convert } from './coerce.js';
-import { strict, typed } from './forms.js';
+import { strict } from './forms.js';
 import type { Form } from './forms.js';
-import { constant, constantText } from './literals.js';
-import { spell } from './spellings.js';
+import { constantText, doubleSql } from './literals.js';
+import type { Spellings } from './spellings.js';
 import { scalar, unsupported } from './values.js';
 import type { Scalar, Value } from './values.js';
 
@@ -16,17 +16,18 @@ const MOST_BANDS = 1000;
 // More than any sum of crossings, so that one edge which holds the point settles it.
 const ON_EDGE = 2 ** 24;
 
-const number = (value: number): string => constant(value).sql;
-const createPoint = typed(
-  ['double'],
-  'point',
-  (x, y) => `CASE WHEN ${x} IS NOT NULL AND ${y} IS NOT NULL THEN ${spell.point(x, y)} END`,
-);
+const createPoint = strict((spell, ...axes) => {
+  const [x, y] = axes.map((axis) => convert(spell, axis, 'double')) as [string, string];
+  return {
+    type: 'point',
+    sql: `CASE WHEN ${x} IS NOT NULL AND ${y} IS NOT NULL THEN ${spell.point(x, y)} END`,
+  };
+});
 
 /** A constant that only the forms here can take. It has no SQL of its own. */
 const figure =
   (type: 'shape' | 'geometry'): Form =>
-  ([text]) => ({ ...scalar(type, 'NULL'), constant: constantText(text, `a ${type}`) });
+  (_, [text]) => ({ ...scalar(type, 'NULL'), constant: constantText(text, `a ${type}`) });
 
 /** Outer rings run anticlockwise and holes clockwise, so that a point's winding number says whether it is inside. */
 function edgesOf(polygon: readonly Ring[]): Edge[] {
@@ -38,7 +39,7 @@ function edgesOf(polygon: readonly Ring[]): Edge[] {
 }
 
 /** A point is tested only against the edges that reach into its band of y. */
-function insideSql(x: string, y: string, edges: readonly Edge[]): string {
+function insideSql(spell: Spellings, x: string, y: string, edges: readonly Edge[]): string {
   const extent = (axis: 0 | 1, pick: (a: number, b: number) => number): number =>
     edges.map((edge) => edge[axis]).reduce((a, b) => pick(a, b));
   const [left, right, bottom, top] = [
@@ -59,13 +60,13 @@ function insideSql(x: string, y: string, edges: readonly Edge[]): string {
   const side = `((e[3] - e[1]) * (${y} - e[2]) - (${x} - e[1]) * (e[4] - e[2]))`;
   const isOn = `${side} = 0 AND ${x} BETWEEN least(e[1], e[3]) AND greatest(e[1], e[3]) AND ${y} BETWEEN least(e[2], e[4]) AND greatest(e[2], e[4])`;
   const winding = `CASE WHEN ${isOn} THEN ${ON_EDGE} WHEN e[2] <= ${y} AND e[4] > ${y} AND ${side} > 0 THEN 1 WHEN e[2] > ${y} AND e[4] <= ${y} AND ${side} < 0 THEN -1 ELSE 0 END`;
-  const band = `floor((${y} - ${number(bottom)}) / ${number(height)})::BIGINT + 1`;
-  const isInBox = `${x} BETWEEN ${number(left)} AND ${number(right)} AND ${y} BETWEEN ${number(bottom)} AND ${number(top)}`;
+  const band = `floor((${y} - ${doubleSql(spell, bottom)}) / ${doubleSql(spell, height)})::BIGINT + 1`;
+  const isInBox = `${x} BETWEEN ${doubleSql(spell, left)} AND ${doubleSql(spell, right)} AND ${y} BETWEEN ${doubleSql(spell, bottom)} AND ${doubleSql(spell, top)}`;
   return `CASE WHEN ${isInBox} THEN coalesce(${spell.sumOverTable(bands, band, winding)}, 0) <> 0 WHEN ${x} IS NOT NULL THEN FALSE END`;
 }
 
 /** The point of two arguments, and the text of the constant that the other is. */
-function pointAndFigure(args: readonly Scalar[]): [x: string, y: string, text: string] {
+function pointAndFigure(spell: Spellings, args: readonly Scalar[]): [x: string, y: string, text: string] {
   const [point, other] = args[0]!.constant === undefined ? args : args.toReversed();
   if (point!.constant !== undefined) throw unsupported('Two constant figures');
   return [
@@ -75,28 +76,38 @@ function pointAndFigure(args: readonly Scalar[]): [x: string, y: string, text: s
   ];
 }
 
-const intersectsPolygon = strict((...args) => {
-  const [x, y, text] = pointAndFigure(args);
+const intersectsPolygon = strict((spell, ...args) => {
+  const [x, y, text] = pointAndFigure(spell, args);
   const { type, coordinates } = geometryOf(text.startsWith('{') ? parseJson(text) : text)?.geoJson ?? {};
   if (type !== 'Polygon' && type !== 'MultiPolygon') throw unsupported('A geometry that is no polygon');
   const polygons = (type === 'Polygon' ? [coordinates] : coordinates) as unknown as Ring[][];
-  return { type: 'boolean', sql: insideSql(x, y, polygons.flatMap(edgesOf)) };
+  return { type: 'boolean', sql: insideSql(spell, x, y, polygons.flatMap(edgesOf)) };
 });
 
-const intersectsRectangle = strict((...args) => {
-  const [x, y, text] = pointAndFigure(args);
-  const [left, bottom, right, top] = parseShape('rectangle', text)?.key.map(number) ?? [];
+const intersectsRectangle = strict((spell, ...args) => {
+  const [x, y, text] = pointAndFigure(spell, args);
+  const [left, bottom, right, top] =
+    parseShape('rectangle', text)?.key.map((end) => doubleSql(spell, end)) ?? [];
   if (!top) throw unsupported('This rectangle');
   return { type: 'boolean', sql: `${x} BETWEEN ${left} AND ${right} AND ${y} BETWEEN ${bottom} AND ${top}` };
 });
 
 export const SPATIAL_FORMS = {
   create_point: createPoint,
-  get_x: strict((point) => ({ type: 'double', sql: spell.coordinate(convert(point, 'point'), 'x') })),
-  get_y: strict((point) => ({ type: 'double', sql: spell.coordinate(convert(point, 'point'), 'y') })),
+  get_x: strict((spell, point) => ({
+    type: 'double',
+    sql: spell.coordinate(convert(spell, point, 'point'), 'x'),
+  })),
+  get_y: strict((spell, point) => ({
+    type: 'double',
+    sql: spell.coordinate(convert(spell, point, 'point'), 'y'),
+  })),
   rectangle: figure('shape'),
   spatial_intersect: intersectsRectangle,
-  st_make_point: (args: readonly Value[]): Value => ({ ...(createPoint(args) as Scalar), type: 'geometry' }),
+  st_make_point: (spell: Spellings, args: readonly Value[]): Value => ({
+    ...(createPoint(spell, args) as Scalar),
+    type: 'geometry',
+  }),
   st_geom_from_text: figure('geometry'),
   st_geom_from_geojson: figure('geometry'),
   st_intersects: intersectsPolygon,

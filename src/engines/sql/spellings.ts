@@ -1,5 +1,3 @@
-import { doubleToMixed, intToMixed, MIXED_SQL_TYPE } from './numbers.js';
-
 export type NumberType = 'int' | 'double' | 'mixed';
 
 /** The spellings in which engines differ. Arguments and results are SQL. */
@@ -41,54 +39,7 @@ export interface Spellings {
 
   toMillis(time: string): string;
   fromMillis(millis: string): string;
-}
 
-export const DUCKDB: Spellings = {
-  types: { double: 'DOUBLE', mixed: MIXED_SQL_TYPE, string: 'VARCHAR', point: 'STRUCT(x DOUBLE, y DOUBLE)' },
-  hasDecimals: false,
-  double: (digits) => `(${digits})`,
-  withNul: (quoted) => `concat(${quoted.replaceAll('\0', "', chr(0), '")})`,
-  convertMixed(sql, from, to) {
-    if (from === 'mixed') return `(${sql}).d::${to === 'int' ? 'BIGINT' : 'DOUBLE'}`;
-    return from === 'int' ? intToMixed(sql) : doubleToMixed(sql);
-  },
-  inCodePointOrder: (text) => text,
-  same: (a, b) => `${a} IS NOT DISTINCT FROM ${b}`,
-  wholeQuotient: (a, b) => `${a} // ${b}`,
-  failure: (message) => `error('${message}')`,
-  // A short one runs faster when it is repeated.
-  once: (sql, name, use) =>
-    sql.length < 40 ? use(sql) : `list_transform([${sql}], lambda ${name}: ${use(name)})[1]`,
-
-  list: (items) => `[${items.join(', ')}]`,
-  listFromJson: (json, type) => `from_json(${json}, '["${type}"]')`,
-  integers: (numbers) => `('[${numbers.join()}]'::BIGINT[])`,
-  length: (list) => `len(${list})`,
-  contains: (list, item) => `list_contains(${list}, ${item})`,
-  mapItems: (list, map) => `list_transform(${list}, lambda item: ${map('item')})`,
-  sumOverTable: (tables, index, term) =>
-    `list_sum(list_transform(('${JSON.stringify(tables)}'::DOUBLE[][][])[${index}], lambda e: ${term}))`,
-
-  struct: (members) =>
-    `struct_pack(${members.map((sql, i) => `p${i} := ${sql}`).join(', ') || 'p0 := TRUE'})`,
-  structType: (types) => `STRUCT(${types.map((type, i) => `p${i} ${type}`).join(', ')})`,
-  member: (struct, name) => `(${struct}).${name}`,
-  point: (x, y) => `struct_pack(x := ${x}, y := ${y})`,
-  coordinate: (point, axis) => `(${point}).${axis}`,
-
-  toMillis: (time) => `epoch_ms(${time})`,
-  fromMillis: (millis) => `epoch_ms(${millis})`,
-};
-
-/** Lowering never waits, so the spellings can be set around it, and need no argument in each of its functions. */
-export let spell: Spellings = DUCKDB;
-
-export function spelledAs<T>(spellings: Spellings, lower: () => T): T {
-  const outer = spell;
-  spell = spellings;
-  try {
-    return lower();
-  } finally {
-    spell = outer;
-  }
+  /** For an engine whose records keep undeclared fields as JSON. A type is `'NULL'`, `'OBJECT'` or another. */
+  readonly json?: Readonly<Record<'typeAt' | 'textAt', (json: string, path: readonly string[]) => string>>;
 }

@@ -3,11 +3,10 @@ import { scan, select, variable } from '../../sqlpp/build.js';
 import { isAggregate } from '../../sqlpp/functions/index.js';
 import type { Block, Expr, FromTerm, Projection, Select } from '../../sqlpp/tree.js';
 import { childrenOf, conjunctsOf, stepsOf } from '../../sqlpp/walk.js';
-import { orderSql, ROWS_FORMS } from './aggregates.js';
+import { orderSql } from './aggregates.js';
 import type { SortKey } from './aggregates.js';
 import { align } from './coerce.js';
 import { sortable } from './forms.js';
-import { FORMS } from './functions.js';
 import {
   isRelational,
   lower,
@@ -18,7 +17,7 @@ import {
   withVariable,
 } from './lower.js';
 import type { Dialect, Relation, Scope } from './lower.js';
-import { DUCKDB, spelledAs } from './spellings.js';
+import type { Spellings } from './spellings.js';
 import {
   asScalar,
   comparable,
@@ -66,12 +65,14 @@ export class Statement {
   readonly tablesRead = new Set<SqlTable>();
   readonly notes = new Set<string>();
   readonly #top: Scope;
+  readonly #spell: Spellings;
   #names = 0;
 
   constructor(
+    dialect: Dialect,
     private readonly tables: Pick<ReadonlyMap<string, SqlTable>, 'get'>,
-    dialect: Dialect = { spellings: DUCKDB, forms: FORMS, rowsForms: ROWS_FORMS },
   ) {
+    this.#spell = dialect.spellings;
     this.#top = {
       dialect,
       variables: new Map(),
@@ -81,15 +82,12 @@ export class Statement {
 
   lower(query: Expr): Relation {
     const top = this.#top;
-    return spelledAs(top.dialect.spellings, () =>
-      this.#relation(isRelational(query, top) ? query : select(query), top),
-    );
+    return this.#relation(isRelational(query, top) ? query : select(query), top);
   }
 
   /** The condition as it reads in a statement on `table` itself, such as DELETE. */
   lowerFilter(table: SqlTable, as: string, where: Expr): string {
-    const top = this.#top;
-    return spelledAs(top.dialect.spellings, () => lowerCondition(where, withVariable(top, as, table.row)));
+    return lowerCondition(where, withVariable(this.#top, as, table.row));
   }
 
   #subquery(sql: string): string {
@@ -120,7 +118,10 @@ export class Statement {
       expr.kind === 'select' ? expr : select(variable('.'), { from: [scan(expr, '.')] });
     if (blocks.length === 1) return this.#block(blocks[0]!, tail, scope, keepsOrder);
     const branches = blocks.map((block) => this.#block(block, {}, scope));
-    const projections = align(branches.map(({ row }) => row)).map((row) => this.#project(row));
+    const projections = align(
+      this.#spell,
+      branches.map(({ row }) => row),
+    ).map((row) => this.#project(row));
     const sql = projections
       .map(({ columns }, i) => `SELECT ${columns} FROM ${this.#subquery(branches[i]!.sql)}`)
       .join(' UNION ALL ');
@@ -144,7 +145,7 @@ export class Statement {
     const kept =
       keepsOrder || block.distinct ? keys.map(({ direction }) => ({ sql: this.#name(), direction })) : [];
     const isShown = (key: SortKey): boolean =>
-      leavesOf(value).some((leaf) => [sortable(leaf), flagSql(leaf)].includes(key.sql));
+      leavesOf(value).some((leaf) => [sortable(this.#spell, leaf), flagSql(leaf)].includes(key.sql));
     if (block.distinct && !keys.every(isShown)) throw unsupported('Ordering DISTINCT rows by what they lack');
     const all = [columns, ...kept.map(({ sql }, i) => `${keys[i]!.sql} AS ${sql}`)].join(', ');
     const sql = `SELECT ${block.distinct ? 'DISTINCT ' : ''}${all} FROM ${from}${orderSql(keys)}${pageSql(tail)}`;
@@ -234,7 +235,7 @@ export class Statement {
     const items = `unnest(${list.sql}) AS ${item.sql}`;
     return {
       sql: this.#subquery(left ? `SELECT *, ${items} FROM ${left}` : `SELECT ${items}`),
-      row: unpack(item),
+      row: unpack(this.#spell, item),
     };
   }
 

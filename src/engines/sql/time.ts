@@ -8,7 +8,6 @@ import { convert } from './coerce.js';
 import { argumentAs, strict, total, typed } from './forms.js';
 import type { Form } from './forms.js';
 import { constantText } from './literals.js';
-import { spell } from './spellings.js';
 import { asScalar, scalar, unsupported } from './values.js';
 import type { SqlType } from './values.js';
 import { fromWallClock, toWallClock } from './zones.js';
@@ -32,7 +31,7 @@ function durationOf(text: string): Duration {
 
 const moment =
   (type: 'date' | 'datetime'): Form =>
-  (args) => {
+  (_, args) => {
     const given = asScalar(args[0]!, type);
     if (given.type === 'date' || given.type === 'datetime')
       return scalar(
@@ -48,7 +47,7 @@ const moment =
     return { ...scalar(type, timestampSql(value.millis)), constant: formatTime(value.millis) };
   };
 
-const duration: Form = ([arg]) => {
+const duration: Form = (_, [arg]) => {
   const text = constantText(arg, 'the argument of duration');
   return { ...scalar('duration', intervalSql(durationOf(text))), constant: text };
 };
@@ -56,13 +55,13 @@ const duration: Form = ([arg]) => {
 /** Writes the start of the bin of `months`, or else of `millis`, that holds `time`. */
 type Binning = (time: string, origin: number, size: Duration) => string;
 
-const intervalSql = ({ months, millis }: Duration): string =>
+export const intervalSql = ({ months, millis }: Duration): string =>
   `INTERVAL '${months} months ${millis / SECOND} seconds'`;
 
 /** An interval is lowered to its start alone, which is all that can be asked of one. */
 export const intervalBin = (binning: Binning): Form =>
-  strict((value, anchor, size) => {
-    const time = convert(value, 'datetime');
+  strict((spell, value, anchor, size) => {
+    const time = convert(spell, value, 'datetime');
     const origin = Date.parse(constantText(anchor, 'the anchor of interval_bin'));
     const width = durationOf(constantText(size, 'the size of interval_bin'));
     const { months, millis } = width;
@@ -78,22 +77,25 @@ export const intervalBin = (binning: Binning): Form =>
     return { type: 'interval', sql: `${sql}::TIMESTAMP` };
   });
 
-const toUnixTime = strict((time, zone?) => {
-  const millis = spell.toMillis(convert(time, 'datetime'));
-  return { type: 'int', sql: zone ? fromWallClock(millis, constantText(zone, 'a time zone')) : millis };
+const toUnixTime = strict((spell, time, zone?) => {
+  const millis = spell.toMillis(convert(spell, time, 'datetime'));
+  return {
+    type: 'int',
+    sql: zone ? fromWallClock(spell, millis, constantText(zone, 'a time zone')) : millis,
+  };
 });
 
-const fromUnixTime = strict((time, zone?) => {
-  const millis = argumentAs(time, 'int');
-  const wall = zone ? toWallClock(millis, constantText(zone, 'a time zone')) : millis;
+const fromUnixTime = strict((spell, time, zone?) => {
+  const millis = argumentAs(spell, time, 'int');
+  const wall = zone ? toWallClock(spell, millis, constantText(zone, 'a time zone')) : millis;
   return { type: 'datetime', sql: spell.fromMillis(wall) };
 });
 
 /** A date is held as its midnight. */
 const ofDay = (type: SqlType, write: (time: string) => string): Form =>
-  strict((day, firstDay?) => {
+  strict((spell, day, firstDay?) => {
     if (firstDay) throw unsupported('Another first day of the week');
-    return { type, sql: write(day.type === 'date' ? day.sql : convert(day, 'datetime')) };
+    return { type, sql: write(day.type === 'date' ? day.sql : convert(spell, day, 'datetime')) };
   });
 
 const dayPart = (name: string): Form =>
@@ -119,14 +121,12 @@ export const TIME_FORMS = {
   get_minute: clockPart('minute'),
   get_second: typed(['datetime'], 'int', (time) => `floor(extract(second FROM ${time}))::BIGINT`),
   get_millisecond: typed(['datetime'], 'int', (time) => `extract(millisecond FROM ${time})::BIGINT % 1000`),
-  unix_time_from_date_in_days: typed(['date'], 'int', (day) =>
-    spell.wholeQuotient(spell.toMillis(day), String(DAY)),
-  ),
+  unix_time_from_date_in_days: strict((spell, day) => ({
+    type: 'int',
+    sql: spell.wholeQuotient(spell.toMillis(convert(spell, day, 'date')), String(DAY)),
+  })),
   unix_time_from_datetime_in_ms: toUnixTime,
   datetime_from_unix_time_in_ms: fromUnixTime,
-  interval_bin: intervalBin(
-    (time, origin, size) => `time_bucket(${intervalSql(size)}, ${time}, ${timestampSql(origin)})`,
-  ),
   get_interval_start: intervalStart,
   get_interval_start_datetime: intervalStart,
 };

@@ -2,7 +2,7 @@ import { DewberryError } from '../../base/errors.js';
 import type { Kind } from '../../sqlpp/functions/define.js';
 import type { Literal } from '../../sqlpp/tree.js';
 import type { ObjectType } from '../../sqlpp/values/types.js';
-import { spell } from './spellings.js';
+import type { Spellings } from './spellings.js';
 
 /**
  * `mixed` holds both fractions and integers beyond 2^53 (see numbers.ts). A `geometry` is a point or a constant, and a `shape` a
@@ -86,11 +86,11 @@ export function scalar(type: SqlType, sql: string, missing: boolean | string = f
   return { kind: 'scalar', type, sql, missing };
 }
 
-export function sqlTypeName(type: SqlType): string {
+export function sqlTypeName(spell: Spellings, type: SqlType): string {
   if (typeof type === 'object') {
     return 'items' in type
-      ? `${sqlTypeName(type.items)}[]`
-      : spell.structType(leavesOf(type.shape).map((leaf) => sqlTypeName(leaf.type)));
+      ? `${sqlTypeName(spell, type.items)}[]`
+      : spell.structType(leavesOf(type.shape).map((leaf) => sqlTypeName(spell, leaf.type)));
   }
   const { double, mixed, string, point } = spell.types;
   const [time, text] = ['TIMESTAMP', string];
@@ -184,7 +184,7 @@ export function leavesOf(value: Value): Leaf[] {
 }
 
 /** `value` as one SQL expression, fit to be an item of an array. */
-export function pack(value: Value): Scalar {
+export function pack(spell: Spellings, value: Value): Scalar {
   if (value.kind === 'scalar') return value;
   const members: string[] = [];
   const shape = mapLeaves(value, ({ type, sql }) => {
@@ -193,13 +193,13 @@ export function pack(value: Value): Scalar {
   return scalar({ shape }, spell.struct(members));
 }
 
-export function unpack(value: Scalar): Value {
+export function unpack(spell: Spellings, value: Scalar): Value {
   const { type, sql } = value;
   if (typeof type !== 'object' || !('shape' in type)) return value;
   return orAbsent(
     mapLeaves(type.shape, (leaf) => ({
       type: leaf.type,
-      sql: spell.member(sql, leaf.sql, () => sqlTypeName(leaf.type)),
+      sql: spell.member(sql, leaf.sql, () => sqlTypeName(spell, leaf.type)),
     })),
     `(${sql} IS NULL)`,
   );

@@ -2,13 +2,14 @@ import { DewberryError } from '../../base/errors.js';
 import { show } from '../../base/json.js';
 import { isTimeZone, ZONE_RULES, zoneNamed } from '../../base/zones.js';
 import type { Transition } from '../../base/zones.js';
-import { spell } from './spellings.js';
+import type { Spellings } from './spellings.js';
 
 // DuckDB's own conversion costs 0.6 µs a row and reads an ambiguous clock time as the later instant. Instead, time
 // is cut into slots so short that each holds at most one transition, and a row looks its slot up in constant lists.
 
 /** SQL for a member of the transition that governs the slot of `time`. Transitions are placed by `edgeOf`. */
 function slotLookup(
+  spell: Spellings,
   zoneName: string,
   time: string,
   edgeOf: (transition: Transition) => number,
@@ -30,26 +31,27 @@ function slotLookup(
   return (member) => `${spell.integers(all.map(member))}[${spell.integers(governing)}[${slot}]]`;
 }
 
-function withinRules(time: string, sql: string): string {
+function withinRules(spell: Spellings, time: string, sql: string): string {
   return `CASE WHEN ${time} >= ${ZONE_RULES.end} THEN ${spell.failure('Time zones are known only before the year 2100', time)} ELSE ${sql} END`;
 }
 
 /** From epoch milliseconds to what the zone's clock shows, in milliseconds too. */
-export function toWallClock(sql: string, zoneName: string): string {
+export function toWallClock(spell: Spellings, sql: string, zoneName: string): string {
   return spell.once(sql, 'utc', (utc) => {
-    const of = slotLookup(zoneName, utc, ({ at }) => at);
+    const of = slotLookup(spell, zoneName, utc, ({ at }) => at);
     const offset = `CASE WHEN ${utc} < ${of(({ at }) => at)} THEN ${of((t) => t.before)} ELSE ${of((t) => t.after)} END`;
-    return withinRules(utc, `${utc} + ${offset}`);
+    return withinRules(spell, utc, `${utc} + ${offset}`);
   });
 }
 
 /** The first instant at which the zone's clock shows this time or a later one. */
-export function fromWallClock(sql: string, zoneName: string): string {
+export function fromWallClock(spell: Spellings, sql: string, zoneName: string): string {
   return spell.once(sql, 'wall', (wall) => {
     const edge = ({ at, before }: Transition): number => at + before;
-    const of = slotLookup(zoneName, wall, edge);
+    const of = slotLookup(spell, zoneName, wall, edge);
     const later = `greatest(${wall} - ${of((t) => t.after)}, ${of((t) => t.at)})`;
     return withinRules(
+      spell,
       wall,
       `CASE WHEN ${wall} < ${of(edge)} THEN ${wall} - ${of((t) => t.before)} WHEN ${wall} IS NOT NULL THEN ${later} END`,
     );

@@ -109,7 +109,7 @@ export interface Traits {
   readonly isVolatile?: boolean;
 }
 
-/** A function's signature and its row form. Its SQL form, if it has one, is under the same name in `engines/sql`. */
+/** A function's signature and its row form. Its SQL form, if it has one, is under the same name in a dialect. */
 export interface Definition extends Signature, Traits {
   readonly run: (...args: never[]) => Value;
 }

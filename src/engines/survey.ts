@@ -1,8 +1,8 @@
-import { DewberryError } from '../../base/errors.js';
-import { ALL_TIME } from '../../base/ranges.js';
-import { allOf, call, datasetNamed, datetime, literal, op, path, scan, select } from '../../sqlpp/build.js';
-import type { Binding, Expr } from '../../sqlpp/tree.js';
-import type { DatasetDefinition, Reader, Span } from '../engine.js';
+import { DewberryError } from '../base/errors.js';
+import { ALL_TIME } from '../base/ranges.js';
+import { allOf, call, datasetNamed, datetime, literal, op, path, scan, select } from '../sqlpp/build.js';
+import type { Binding, Expr } from '../sqlpp/tree.js';
+import type { DatasetDefinition, Reader, Span } from './engine.js';
 
 type Querying = Pick<Reader, 'query'>;
 
