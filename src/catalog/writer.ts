@@ -1,19 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DewberryError } from '../base/errors.js';
+import { at, DewberryError } from '../base/errors.js';
 import { ALL_TIME, coarsened, union } from '../base/ranges.js';
 import type { Ranges, TimeRange } from '../base/ranges.js';
 import { RECORD } from '../dsl/fields.js';
 import type { Dataset } from '../dsl/registration.js';
-import type { FilterSpec } from '../dsl/request.js';
-import { resolveRows } from '../dsl/resolve-rows.js';
+import type { FilterItem } from '../dsl/relations.js';
+import { fieldsOf, filtered, rowsOf } from '../dsl/resolve-rows.js';
 import { inputOf } from '../dsl/translate.js';
 import { countOf } from '../engines/engine.js';
-import type { Change, DatasetDefinition, Engine, Span, Staged, Transaction } from '../engines/engine.js';
+import type { Change, DatasetDefinition, Engine, Staged, Transaction } from '../engines/engine.js';
 import { survey } from '../engines/survey.js';
 import { checked, numbered } from '../ingest/records.js';
 import { call, datasetNamed, path, scan, select } from '../sqlpp/build.js';
 import { Catalog, registrationKey, revisionKey, statisticsKey } from './catalog.js';
-import type { Touch } from './change-log.js';
+import type { Positions, Touch } from './change-log.js';
 import { changesSince, recounted } from './recount.js';
 import type { Recount } from './recount.js';
 import { mayHaveShrunk, NO_RECORDS, withChange } from './statistics.js';
@@ -119,16 +119,22 @@ export class Writer {
   /** The serial numbers are those of a snapshot that had this very definition. */
   async deleteSerials(definition: DatasetDefinition, parts: readonly (readonly number[])[]): Promise<number> {
     this.#requireUnchanged(this.transaction.datasets.get(definition.name) === definition, definition.name);
-    const removed: Span[] = [];
+    const changes: Change[] = [];
     for (const serials of parts.filter(({ length }) => length > 0))
-      for (const span of (await this.transaction.deleteSerials(definition.name, serials)).removed)
-        removed.push(span);
-    await this.#record(definition, { added: [], removed });
+      changes.push(await this.transaction.deleteSerials(definition.name, serials));
+    const all = (side: keyof Positions): Ranges =>
+      union(changes.flatMap(({ serials }) => serials?.[side] ?? []));
+    const removed = changes.flatMap((change) => change.removed);
+    const serials = changes.some((change) => change.serials)
+      ? { added: all('added'), removed: all('removed') }
+      : undefined;
+    await this.#record(definition, { added: [], removed, serials });
     return countOf(removed);
   }
 
-  async delete(name: string, filter: FilterSpec[]): Promise<number> {
-    const { rows } = resolveRows({ dataset: name, filter }, this.catalog.dataset);
+  async delete(name: string, filter: FilterItem[]): Promise<number> {
+    const dataset = at('dataset', () => this.catalog.dataset(name));
+    const rows = filtered(rowsOf(dataset), filter, fieldsOf(dataset));
     const change = await this.transaction.delete(name, RECORD, inputOf(rows).where);
     await this.#record(rows.dataset.definition, change);
     return countOf(change.removed);
@@ -170,18 +176,18 @@ export class Writer {
     }
   }
 
-  #touch(dataset: string, ranges: Ranges): void {
+  #touch(dataset: string, ranges: Ranges, positions: Positions = { removed: ranges, added: ranges }): void {
     this.touched.add(dataset);
     const revision = this.catalog.revision() + 1;
     for (const key of [revisionKey(), revisionKey(dataset)]) this.transaction.setMetadata(key, revision);
-    this.dependents.changed(this.transaction, { dataset, revision, ranges });
+    this.dependents.changed(this.transaction, { dataset, revision, ranges, positions });
   }
 
   async #record({ name, fields, timeField }: DatasetDefinition, change: Change): Promise<void> {
     const time = timeField !== undefined && path(RECORD, ...fields[timeField]!.path);
     const touched = union([...change.added, ...change.removed]);
     if (touched.length === 0) return;
-    this.#touch(name, coarsened(touched, MAX_TOUCHED_RANGES));
+    this.#touch(name, coarsened(touched, MAX_TOUCHED_RANGES), change.serials);
     let statistics = withChange(this.catalog.statistics(name), change);
     if (time && mayHaveShrunk(statistics, change)) {
       const bounds = ['min', 'max'].map((as) => ({ expr: call(as, time), as }));

@@ -1,5 +1,5 @@
 import type { Request } from '../dsl/request.js';
-import type { Frame } from '../planner/slicing/progressive.js';
+import type { Frame } from '../planner/frame.js';
 
 /** One request, and the frames that its reader has not taken yet. */
 export class Call {

@@ -5,14 +5,15 @@ import type { Json, JsonObject } from '../base/json.js';
 import type { DatasetInfo } from '../core/dewberry.js';
 import type { Request } from '../dsl/request.js';
 import type { Explanation } from '../planner/explain.js';
-import type { Frame as AnyFrame } from '../planner/slicing/progressive.js';
+import type { Frame as AnyFrame } from '../planner/frame.js';
 import { Call } from './call.js';
 import { Link } from './link.js';
 import type { LinkOptions, Status } from './link.js';
 
 export { DewberryError, parseJson, stringifyJson };
 export type { ErrorCode } from '../base/errors.js';
-export type { FilterSpec as Filter, QuerySpec as Query } from '../dsl/request.js';
+export type { FilterItem, FilterSpec as Filter } from '../dsl/relations.js';
+export type { QuerySpec as Query } from '../dsl/request.js';
 export type { DatasetInfo, Explanation, Json, Request, Status };
 
 /** A whole number beyond 2^53 is a bigint. */

@@ -3,14 +3,16 @@ import { datasetsRead } from '../dsl/query.js';
 import type { Query } from '../dsl/query.js';
 import type { Request } from '../dsl/request.js';
 import { mapQueries } from '../dsl/resolve.js';
+import { Execution } from '../planner/execution.js';
+import type { Frame } from '../planner/frame.js';
 import type { Answered } from '../planner/live/subscriptions.js';
 import { Planner } from '../planner/planner.js';
 import { checkDeltas } from '../planner/slicing/accumulator.js';
 import { progressively } from '../planner/slicing/progressive.js';
-import type { Frame } from '../planner/slicing/progressive.js';
-import type { Walk } from '../planner/slicing/shared-walks.js';
 import type { Services } from './services.js';
-import { openEndedWork } from './work.js';
+
+// A hint that is sent again finds its indexes still being built.
+const HINT_LINGER_MILLIS = 50;
 
 /** The answer to a request from one snapshot. */
 export class Answer {
@@ -26,36 +28,18 @@ export class Answer {
   ) {}
 
   async *frames(): AsyncGenerator<Frame, void> {
-    const { engine, shared, background, watcher, counts } = this.services;
     const { sliceMillis = 0, returnDelta = false } = this.request.option ?? {};
-    await watcher.recover();
-    // Slices that other requests share may outlive this one. Deltas are of no use to a reader that missed some.
-    const isShared = shared.isOn && sliceMillis > 0 && !returnDelta;
-    const work = isShared ? openEndedWork() : this.work;
-    const planner = new Planner(await engine.snapshot(), shared, work.signal);
-    const conclude = (): void => background.track(this.#conclude(planner));
-    let hasHandedOver = false;
-    const end = background.begin();
+    const { execution, end } = await this.#begin();
     try {
-      this.queries = mapQueries(this.request, (spec) => {
-        const query = shared.templates.resolve(spec, planner.catalog.dataset);
-        watcher.requireCurrent(datasetsRead(query));
-        if (returnDelta && sliceMillis > 0) checkDeltas(query);
-        return query;
-      });
+      this.#resolve(execution.planner, returnDelta && sliceMillis > 0);
+      execution.trace.asks(this.queries);
       if (sliceMillis === 0) {
-        yield this.#noted(planner, { results: await planner.answerAll(this.queries) });
+        yield this.#noted(execution, { results: await execution.answerAll(this.queries) });
         return;
       }
-      const own = progressively(planner, this.queries, sliceMillis, returnDelta);
-      const handOver = (): Walk => {
-        hasHandedOver = true;
-        return { frames: own, work, onEnd: conclude };
-      };
-      const key = (): string => [sliceMillis, ...this.queries.map(planner.keyOf)].join();
-      for await (const frame of isShared ? shared.walks.frames(key(), this.work.signal, handOver) : own) {
-        counts.slicedFrames++;
-        yield this.#noted(planner, frame);
+      for await (const frame of this.#slices(execution, sliceMillis, returnDelta)) {
+        this.services.counts.slicedFrames++;
+        yield this.#noted(execution, frame);
       }
     } catch (error) {
       // One query's failure must stop the others of its batch.
@@ -63,14 +47,64 @@ export class Answer {
       throw error;
     } finally {
       end();
-      if (!hasHandedOver) conclude();
     }
   }
 
-  #noted({ catalog, viewsRead, hasComputed }: Planner, frame: Frame): Frame {
+  /** Builds what the request's like would read under a brush on `field`, and answers nothing. */
+  async prefetch(field: string): Promise<void> {
+    const { execution, end } = await this.#begin();
+    const { planner, signal } = execution;
+    try {
+      this.#resolve(planner, false);
+      const builds = this.queries.flatMap((query) => {
+        const brushed = query.fields.find(field);
+        const plan = brushed && planner.planAhead(query, brushed);
+        return plan ? execution.buildIndex(query, plan, { signal, lingerMillis: HINT_LINGER_MILLIS }) : [];
+      });
+      await Promise.allSettled(builds);
+    } finally {
+      end();
+    }
+  }
+
+  async #begin(): Promise<{ execution: Execution; end: () => void }> {
+    const { engine, state, background, watcher } = this.services;
+    await watcher.recover();
+    const execution = new Execution(new Planner(await engine.snapshot(), state), this.work.signal);
+    const leave = background.begin();
+    return { execution, end: () => (leave(), background.track(this.#conclude(execution))) };
+  }
+
+  #resolve({ catalog }: Planner, inDeltas: boolean): void {
+    const { state, watcher } = this.services;
+    this.queries = mapQueries(this.request, (spec) => {
+      const query = state.templates.resolve(spec, catalog.dataset);
+      watcher.requireCurrent(datasetsRead(query));
+      if (inDeltas) checkDeltas(query);
+      return query;
+    });
+  }
+
+  /** Identical requests share their slices, but not deltas, which are of no use to a reader that missed some. */
+  #slices(execution: Execution, budget: number, inDeltas: boolean): AsyncGenerator<Frame> {
+    const [{ queries }, { planner, trace, signal }] = [this, execution];
+    if (!planner.state.isOn || inDeltas || queries.every((query) => planner.isQuick(query)))
+      return progressively(execution, queries, budget, inDeltas);
+    const key = JSON.stringify([budget, ...queries.map((query) => planner.keyOf(query))]);
+    return planner.state.slices.join(key, signal, async function* (own) {
+      const release = trace.hold();
+      try {
+        yield* progressively(execution.under(own), queries, budget, false);
+      } finally {
+        release();
+      }
+    });
+  }
+
+  #noted({ planner, trace: { viewsRead, hasComputed } }: Execution, frame: Frame): Frame {
     const { counts } = this.services;
     if ((frame.progress ?? 1) === 1) {
-      this.whole = { revision: catalog.revision(), results: frame.results };
+      this.whole = { revision: planner.catalog.revision(), frame };
       counts.answers++;
       if (!hasComputed) counts.cacheHits++;
       if (viewsRead.size > 0) counts.viewHits++;
@@ -83,14 +117,13 @@ export class Answer {
   }
 
   /** What is left to do once the answer has gone out. */
-  async #conclude(planner: Planner): Promise<void> {
-    const { snapshot, sharedScan, catalog, signal } = planner;
+  async #conclude({ planner: { snapshot, catalog }, trace, signal }: Execution): Promise<void> {
     try {
-      if (!sharedScan) snapshot.release();
+      await trace.released();
+      if (!trace.sharedScan) snapshot.release();
       await yieldToEventLoop();
-      planner.report();
-      if (this.whole) this.services.rehearsal.note(this.request, this.whole.results);
-      if (sharedScan && !signal.aborted) await this.services.upkeep.adopt(sharedScan, catalog);
+      trace.report();
+      if (trace.sharedScan && !signal.aborted) await this.services.upkeep.adopt(trace.sharedScan, catalog);
     } finally {
       snapshot.release();
     }

@@ -10,9 +10,6 @@ const LULL_MILLIS = 2000;
 // A step gives way to a request, but not so often that it never ends.
 const MOST_INTERRUPTIONS = 2;
 const RETRY_MILLIS = 5000;
-// A virtual machine can take longer to resume a large process than memory takes to answer. Until a lull, a tick
-// pays for that before the next request comes.
-const TICK_MILLIS = 5;
 
 /** Runs chores behind requests, one step at a time. An earlier chore goes before a later one. */
 export class Background {
@@ -23,11 +20,7 @@ export class Background {
   #step?: AbortController;
   #loop?: Promise<void>;
   #timer?: NodeJS.Timeout;
-  #ticks?: NodeJS.Timeout;
-  readonly #lullTimer = setTimeout(() => {
-    this.#stopTicking();
-    this.wake();
-  }, LULL_MILLIS).unref();
+  readonly #lullTimer = setTimeout(() => this.wake(), LULL_MILLIS).unref();
   #awaitingIdle = 0;
   #wakesAgain = false;
   #isInsisting = false;
@@ -46,9 +39,7 @@ export class Background {
     return () => {
       this.#requests--;
       this.#lastRequestEnd = performance.now();
-      if (this.#isStopped) return;
-      this.#lullTimer.refresh();
-      this.#ticks ??= setInterval(() => undefined, TICK_MILLIS).unref();
+      if (!this.#isStopped) this.#lullTimer.refresh();
     };
   }
 
@@ -89,7 +80,6 @@ export class Background {
   async stop(): Promise<void> {
     this.#isStopped = true;
     clearTimeout(this.#lullTimer);
-    this.#stopTicking();
     this.#step?.abort();
     await Promise.all([this.#loop, ...this.#tracked]);
   }
@@ -109,11 +99,6 @@ export class Background {
       // Requests that leave no pause are often slow for want of a view, so steps then get up to half of the time.
       patience = Math.min(PATIENCE_MILLIS, wasForced ? performance.now() - started : Infinity);
     }
-  }
-
-  #stopTicking(): void {
-    clearInterval(this.#ticks);
-    this.#ticks = undefined;
   }
 
   #isBusy(): boolean {

@@ -14,7 +14,8 @@ import { badRequest, check } from '../dsl/check.js';
 import { datasetOf, refreshSchema, registrationSchema, schemaOf } from '../dsl/registration.js';
 import type { RefreshRange, Registration, Schema } from '../dsl/registration.js';
 import { checkRequest, deletionSchema, viewSchema } from '../dsl/request.js';
-import type { FilterSpec, Request, ViewDeclaration } from '../dsl/request.js';
+import type { FilterItem } from '../dsl/relations.js';
+import type { Request, ViewDeclaration } from '../dsl/request.js';
 import { mapQueries, resolveQuery } from '../dsl/resolve.js';
 import type { Server } from '../engines/engine.js';
 import { openEngine, restoreFolder } from '../engines/open.js';
@@ -23,7 +24,7 @@ import type { Input } from '../ingest/input.js';
 import { explain } from '../planner/explain.js';
 import type { Explanation } from '../planner/explain.js';
 import { Planner } from '../planner/planner.js';
-import type { Frame } from '../planner/slicing/progressive.js';
+import type { Frame } from '../planner/frame.js';
 import { listViews } from '../planner/views/listing.js';
 import type { ViewInfo } from '../planner/views/listing.js';
 import { SETTLE_MILLIS } from '../planner/views/jobs.js';
@@ -32,7 +33,7 @@ import { parseScript } from '../sqlpp/parser/statements.js';
 import type { FeedInfo } from '../statements/feeds/feeds.js';
 
 import type { ScriptOptions, ScriptResult } from '../statements/script.js';
-import { framesOf, runScript } from './requests.js';
+import { framesOf, prefetch, runScript } from './requests.js';
 import type { CallOptions } from './requests.js';
 import { Services } from './services.js';
 import type { Activity, Settings } from './services.js';
@@ -115,9 +116,14 @@ export class Dewberry {
     return results;
   }
 
+  /** Says that requests like this one are likely next, differing in their filter on `field`. It changes no answer. */
+  prefetch(request: Request, field: string, options: CallOptions = {}): Promise<void> {
+    return prefetch(this.#services, request, field, options);
+  }
+
   explain(request: Request): Promise<Explanation[]> {
     return this.#services.reading((snapshot, catalog) => {
-      const planner = new Planner(snapshot, this.#services.shared, new AbortController().signal);
+      const planner = new Planner(snapshot, this.#services.state);
       return mapQueries(checkRequest(request, this.limits), (spec) =>
         explain(planner, resolveQuery(spec, catalog.dataset)),
       );
@@ -231,20 +237,20 @@ export class Dewberry {
   }
 
   /** Deletes the records that pass every filter, and says how many there were. */
-  async delete(dataset: string, filter: FilterSpec[]): Promise<number> {
+  async delete(dataset: string, filter: FilterItem[]): Promise<number> {
     const checked = check(deletionSchema, { filter });
     return this.#services.writing((writer) => writer.delete(dataset, checked.filter));
   }
 
   views(): Promise<ViewInfo[]> {
-    return this.#services.reading((snapshot) => listViews(snapshot, this.#services.shared));
+    return this.#services.state.reading((reader) => listViews(reader, this.#services.state));
   }
 
   /** Declares a view, or redefines the one of its name. It is built in the background, and never evicted. */
   async createView(declaration: ViewDeclaration): Promise<void> {
     if (this.server?.canStoreViews === false)
       throw badRequest('Views are off, because the account may not write.');
-    if (!this.#services.shared.isOn) throw badRequest('Views are switched off by --no-views.');
+    if (!this.#services.state.isOn) throw badRequest('Views are switched off by --no-views.');
     await this.#services.declareView(check(viewSchema, declaration));
   }
 
@@ -254,16 +260,16 @@ export class Dewberry {
 
   /** Resolves when the views and the word index have caught up with the requests and writes so far. */
   async settled(): Promise<void> {
-    await sleep(this.#services.shared.log.millisUntilOlderThan(SETTLE_MILLIS));
+    await sleep(this.#services.state.log.millisUntilOlderThan(SETTLE_MILLIS));
     await this.#services.background.idle();
   }
 
   async close(): Promise<void> {
-    const { feeds, evaluators, subscriptions, background, watcher, engine } = this.#services;
+    const { feeds, evaluators, subscriptions, background, watcher, engine, state } = this.#services;
     await watcher.stop();
     await feeds.close();
     evaluators.close();
-    subscriptions.close();
+    await Promise.all([subscriptions.close(), state.indexes.stop()]);
     await background.stop();
     await engine.close();
   }

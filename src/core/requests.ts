@@ -3,8 +3,8 @@ import { SECOND } from '../base/time.js';
 import { badRequest } from '../dsl/check.js';
 import { checkRequest } from '../dsl/request.js';
 import type { Request } from '../dsl/request.js';
-import { SIDE_BY_SIDE } from '../planner/planner.js';
-import type { Frame } from '../planner/slicing/progressive.js';
+import { SIDE_BY_SIDE } from '../planner/execution.js';
+import type { Frame } from '../planner/frame.js';
 import type { Script } from '../sqlpp/statements.js';
 import { changeIn, ScriptRun } from '../statements/script.js';
 import type { ScriptOptions, ScriptResult } from '../statements/script.js';
@@ -64,6 +64,26 @@ export async function* framesOf(
   } finally {
     await frames.return();
     unsubscribe?.();
+    work.end();
+  }
+}
+
+/** A hint takes a turn and has a limit on its time, like the request that it announces. */
+export async function prefetch(
+  services: Services,
+  request: Request,
+  field: string,
+  { signal, caller }: CallOptions,
+): Promise<void> {
+  const { limits, turns } = services;
+  const checked = checkRequest(request, limits);
+  const work = new Work(limits.queryMillis, signal);
+  try {
+    await turns.run(() => new Answer(services, checked, work).prefetch(field), {
+      caller,
+      signal: work.signal,
+    });
+  } finally {
     work.end();
   }
 }

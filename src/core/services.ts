@@ -1,12 +1,14 @@
 import { machineMemory } from '../base/heap.js';
 import type { Limits } from '../base/limits.js';
-import { Catalog } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { Writer } from '../catalog/writer.js';
 import type { ViewDeclaration } from '../dsl/request.js';
 import type { Engine, Snapshot } from '../engines/engine.js';
 import type { DewberryError } from '../base/errors.js';
-import { Accelerators } from '../planner/accelerators.js';
 import { Subscriptions } from '../planner/live/subscriptions.js';
+import { PlannerState } from '../planner/state.js';
+import { THRESHOLDS } from '../planner/thresholds.js';
+import type { Thresholds } from '../planner/thresholds.js';
 import { declareView } from '../planner/views/declared.js';
 import { SETTLE_MILLIS } from '../planner/views/jobs.js';
 import { ViewUpkeep } from '../planner/views/upkeep.js';
@@ -15,7 +17,6 @@ import { Feeds } from '../statements/feeds/feeds.js';
 import type { Host } from '../statements/host.js';
 import { Background } from './background.js';
 import type { Chore } from './background.js';
-import { Rehearsal } from './rehearsal.js';
 import { Shares } from './shares.js';
 import { Turns } from './turns.js';
 import { Watcher } from './watcher.js';
@@ -33,6 +34,8 @@ export interface Settings {
   /** The most memory that one SQL++ query takes in the row evaluator. */
   readonly evaluatorMemoryBytes?: number;
   readonly limits?: Partial<Limits>;
+  /** @internal */
+  readonly thresholds?: Partial<Thresholds>;
   /** How often a database server is asked whether others have written to it. */
   readonly pollMillis?: number;
   /** Hears of failures in the background, none of which changes an answer. */
@@ -44,13 +47,12 @@ export type Activity = Readonly<Services['counts'] & Record<'running' | 'queued'
 
 /** The long-lived parts behind one Dewberry, and the two ways in which all of them meet the engine. */
 export class Services implements Host {
-  readonly shared: Accelerators;
+  readonly state: PlannerState;
   readonly upkeep: ViewUpkeep;
   readonly background: Background;
   readonly subscriptions: Subscriptions;
   readonly evaluators: Evaluators;
   readonly feeds = new Feeds(this);
-  readonly rehearsal = new Rehearsal(this);
   readonly importDir?: string;
   readonly scratch: string;
   readonly watcher: Watcher;
@@ -60,7 +62,6 @@ export class Services implements Host {
 
   constructor(
     readonly engine: Engine,
-
     readonly limits: Limits,
     private readonly settings: Settings,
   ) {
@@ -78,38 +79,41 @@ export class Services implements Host {
     this.subscribers = new Shares(limits.subscriptions);
     this.watcher = new Watcher(this, pollMillis);
     this.evaluators = new Evaluators(evaluatorMemoryBytes);
-    this.shared = new Accelerators(views, viewMemoryBytes, limits.resultRows);
-    this.upkeep = new ViewUpkeep(engine, this.shared, viewDiskBytes);
-    this.subscriptions = new Subscriptions(engine, this.shared);
+    this.state = new PlannerState(engine, {
+      isOn: views,
+      memoryBytes: viewMemoryBytes,
+      mostRows: limits.resultRows,
+      thresholds: { ...THRESHOLDS, ...settings.thresholds },
+    });
+    this.upkeep = new ViewUpkeep(engine, this.state, viewDiskBytes);
+    this.subscriptions = new Subscriptions(engine, this.state);
     const viewChores: Chore[] = views
-      ? [(step) => this.upkeep.step(step), (step) => this.rehearsal.step(step)]
+      ? [
+          (step) => this.state.reading((reader) => this.state.tables.step(reader, step)),
+          (step) => this.upkeep.step(step),
+        ]
       : [];
     this.background = new Background(
       [
         ...viewChores,
-        ({ signal }) => engine.upkeep(signal, this.shared.log.millisUntilOlderThan(SETTLE_MILLIS) > 0),
+        ({ signal }) => engine.upkeep(signal, this.state.log.millisUntilOlderThan(SETTLE_MILLIS) > 0),
       ],
       onError,
     );
   }
 
-  async reading<T>(read: (snapshot: Snapshot, catalog: Catalog) => T | Promise<T>): Promise<T> {
-    const snapshot = await this.engine.snapshot();
-    try {
-      return await read(snapshot, new Catalog(snapshot));
-    } finally {
-      snapshot.release();
-    }
+  reading<T>(read: (snapshot: Snapshot, catalog: Catalog) => T | Promise<T>): Promise<T> {
+    return this.state.reading(({ snapshot, catalog }) => read(snapshot, catalog));
   }
 
   /** Makes changes in one transaction, and then tells all that follows them. */
   async writing<T>(write: (writer: Writer) => Promise<T>, signal?: AbortSignal): Promise<T> {
     let writer!: Writer;
     const result = await this.engine.transact(
-      (transaction) => write((writer = new Writer(this.engine, transaction, this.shared))),
+      (transaction) => write((writer = new Writer(this.engine, transaction, this.state))),
       signal,
     );
-    for (const dataset of writer.touched) this.subscriptions.changed(dataset);
+    if (writer.touched.size > 0) this.subscriptions.changed();
     this.background.wakeAfter(SETTLE_MILLIS + 10);
     if (writer.hasRegistered) await this.declareViews();
     return result;
@@ -126,7 +130,7 @@ export class Services implements Host {
 
   /** Declares the views of the settings whose datasets are registered. */
   async declareViews(): Promise<void> {
-    for (const view of (this.shared.isOn && this.settings.declaredViews) || []) {
+    for (const view of (this.state.isOn && this.settings.declaredViews) || []) {
       await this.declareView(view).catch((error: DewberryError) => {
         if (error.code !== 'unknown_dataset')
           this.settings.onError?.(new Error(`The view ${view.name} is not built. ${error.message}`));

@@ -1,13 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { exceeded } from '../base/limits.js';
 
-/** Work with no caller and no clock of its own. Any number of statements may listen to it. */
-export function openEndedWork(): AbortController {
-  const work = new AbortController();
-  setMaxListeners(0, work.signal);
-  return work;
-}
-
 /** The work of one request. It stops when its caller's signal aborts, or when its time is up. */
 export class Work extends AbortController {
   readonly #timer: NodeJS.Timeout;

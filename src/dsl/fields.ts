@@ -1,7 +1,10 @@
+import { memoized } from '../base/collections.js';
 import { DewberryError, didYouMean } from '../base/errors.js';
 import { show } from '../base/json.js';
-import { path } from '../sqlpp/build.js';
+import { call, path } from '../sqlpp/build.js';
+import { print } from '../sqlpp/printer.js';
 import type { Expr } from '../sqlpp/tree.js';
+import { childrenOf } from '../sqlpp/walk.js';
 import { badRequest } from './check.js';
 import { pathIn } from './registration.js';
 import type { Dataset, ScalarType } from './registration.js';
@@ -18,16 +21,24 @@ export interface Field {
   readonly expr: Expr;
 }
 
-export function datatypeOf(field: Field): ScalarType | 'Bag' {
+export type Datatype = ScalarType | 'Bag';
+
+/** Expressions are the same when their text is. */
+export const textOf = memoized(print);
+
+export const variablesIn: (expr: Expr) => readonly string[] = memoized((expr) =>
+  expr.kind === 'variable' ? [expr.name] : childrenOf(expr).flatMap(variablesIn),
+);
+
+export const coordinatesOf = memoized(({ name, expr }: Field): Field[] =>
+  ['get_x', 'get_y'].map((getter) => ({ name, type: 'Number', expr: call(getter, expr) })),
+);
+
+export function datatypeOf(field: Field): Datatype {
   return field.isBag ? 'Bag' : field.type;
 }
 
-export function requireType(
-  field: Field,
-  types: readonly (ScalarType | 'Bag')[],
-  use: string,
-  at?: string,
-): void {
+export function requireType(field: Field, types: readonly Datatype[], use: string, at?: string): void {
   if (types.includes(datatypeOf(field))) return;
   const hint = field.isBag ? ' Unnest it to use its items.' : '';
   throw badRequest(

@@ -1,13 +1,35 @@
-import { isDeepStrictEqual } from 'node:util';
+import { memoized } from '../base/collections.js';
 import { allOf, call, literal, op, orNull, path, scan, select, unionAll } from '../sqlpp/build.js';
-import type { Binding, Expr, FromTerm, Select } from '../sqlpp/tree.js';
+import type { Binding, Call, Expr, FromTerm, Select } from '../sqlpp/tree.js';
+import { textOf } from './fields.js';
+import type { Field } from './fields.js';
 import type { Key } from './keys.js';
 
-/** One number that can be computed over parts of the rows and merged. `squares` sums squared deviations from the mean. */
+const sum = (of: Expr): Call => call('sum', of);
+
+/** How an engine computes each kind of state over rows, and how it merges them. */
+const STATES = {
+  count: {
+    compute: (of) => call('count', of),
+    merge: (state) => call('if_missing_or_null', sum(state), literal(0)),
+  },
+  sum: { compute: sum, merge: sum },
+  /** The two parts of an exact sum of decimals. */
+  units: { compute: (of) => sum(call('decimal_units', of)), merge: sum },
+  millionths: { compute: (of) => sum(call('decimal_millionths', of)), merge: sum },
+  min: { compute: (of) => call('min', of), merge: (state) => call('min', state) },
+  max: { compute: (of) => call('max', of), merge: (state) => call('max', state) },
+  /** The sum of squared deviations from the mean. */
+  squares: { compute: (of) => op('*', call('var_pop', of), call('count', of)), merge: sum },
+} satisfies Record<string, Record<'compute' | 'merge', (expr: Expr) => Expr>>;
+
+export type StateKind = keyof typeof STATES;
+
+/** A partial aggregate: one number that can be computed over disjoint rows and merged. */
 export interface State {
-  readonly kind: 'count' | 'sum' | 'min' | 'max' | 'squares';
+  readonly kind: StateKind;
   /** Absent for a count of rows. */
-  readonly of?: Expr;
+  readonly of?: Field;
 }
 
 /**
@@ -29,9 +51,22 @@ export interface Input {
 export const keyColumn = (i: number): string => `k${i}`;
 export const stateColumn = (i: number): string => `s${i}`;
 
-export function stateIndex(states: readonly State[], kind: State['kind'], of: Expr | undefined): number {
-  return states.findIndex((state) => state.kind === kind && isDeepStrictEqual(state.of, of));
+export function stateText({ kind, of }: State): string {
+  return `${kind}(${of ? textOf(of.expr) : '*'})`;
 }
+
+export function stateIndex(states: readonly State[], wanted: State): number {
+  const text = stateText(wanted);
+  return states.findIndex((state) => stateText(state) === text);
+}
+
+export const groupingText = memoized(({ unnest, keys, states }: Grouping): string =>
+  JSON.stringify([
+    unnest && textOf(unnest.expr),
+    keys.map(({ expr }) => textOf(expr)),
+    states.map(stateText),
+  ]),
+);
 
 /** Groups `input` by `keys`, named k0, k1, …, and adds `columns`. */
 export function groupBy(input: Input, keys: readonly Expr[], columns: readonly Binding[]): Select {
@@ -42,39 +77,36 @@ export function groupBy(input: Input, keys: readonly Expr[], columns: readonly B
   });
 }
 
-function stateExpr({ kind, of }: State): Expr {
-  if (!of) return call('count');
-  return kind === 'squares' ? op('*', call('var_pop', of), call('count', of)) : call(kind, of);
-}
-
 export function computeGrouping({ unnest, keys, states }: Grouping, { from, where }: Input): Select {
   return groupBy(
     { from: unnest ? [...from, unnest] : from, where },
     keys.map(({ expr }) => orNull(expr)),
-    states.map((state, i) => ({ expr: stateExpr(state), as: stateColumn(i) })),
+    states.map(({ kind, of }, i) => ({
+      expr: of ? STATES[kind].compute(of.expr) : call('count'),
+      as: stateColumn(i),
+    })),
   );
 }
 
 /** Merges relations of one grouping that were computed over disjoint rows. */
 export function mergeGrouping({ keys, states }: Grouping, pieces: readonly Expr[]): Select {
   const keyExprs = keys.map((_, i) => path('p', keyColumn(i)));
-  const column = (kind: State['kind'], of?: Expr): Expr =>
-    path('p', stateColumn(stateIndex(states, kind, of)));
+  const column = (kind: StateKind, of?: Field): Expr =>
+    path('p', stateColumn(stateIndex(states, { kind, of })));
   const overGroup = (expr: Expr): Expr => ({
-    ...call('sum', expr),
+    ...sum(expr),
     over: { partitionBy: keyExprs, orderBy: [] },
   });
   const means: Binding[] = [];
 
   const merged = states.map(({ kind, of }, i): Binding => {
     const [as, own] = [stateColumn(i), path('p', stateColumn(i))];
-    if (kind === 'count') return { as, expr: call('if_missing_or_null', call('sum', own), literal(0)) };
-    if (kind !== 'squares') return { as, expr: call(kind, own) };
+    if (kind !== 'squares') return { as, expr: STATES[kind].merge(own) };
     // Deviations are moved to the group's mean; a sum of raw squares would cancel catastrophically.
-    const [count, sum] = [column('count', of), column('sum', of)];
-    means.push({ as: `m${i}`, expr: op('/', overGroup(sum), overGroup(count)) });
-    const shift = op('-', op('/', sum, count), path('p', `m${i}`));
-    return { as, expr: call('sum', op('+', own, op('*', count, op('*', shift, shift)))) };
+    const [count, total] = [column('count', of), column('sum', of)];
+    means.push({ as: `m${i}`, expr: op('/', overGroup(total), overGroup(count)) });
+    const shift = op('-', op('/', total, count), path('p', `m${i}`));
+    return { as, expr: STATES[kind].merge(op('+', own, op('*', count, op('*', shift, shift)))) };
   });
 
   let rows = unionAll(pieces);

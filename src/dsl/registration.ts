@@ -4,8 +4,8 @@ import { show } from '../base/json.js';
 import { parseTime } from '../base/time.js';
 import type { DatasetDefinition, DeclaredField, ValueType } from '../engines/engine.js';
 import { badRequest } from './check.js';
-import { SCALAR_TYPES } from './request.js';
 
+export const SCALAR_TYPES = ['Number', 'Time', 'String', 'Text', 'Boolean', 'Point'] as const;
 export type ScalarType = (typeof SCALAR_TYPES)[number];
 
 const anyName = z

@@ -4,30 +4,34 @@ import { isObject } from '../base/json.js';
 import type { Json } from '../base/json.js';
 import { exceeded } from '../base/limits.js';
 import type { Limits } from '../base/limits.js';
-import { check } from './check.js';
-import { Forms } from './forms.js';
+import { AGGREGATES } from './aggregates.js';
+import { callSchema, check, namesOf } from './check.js';
+import { KEYS } from './keys.js';
+import { SCALAR_TYPES } from './registration.js';
+import { RELATIONS } from './relations.js';
+import type { FilterItem } from './relations.js';
 import { termsOf } from './terms.js';
 
 const name = z.string();
 const names = z.array(name).min(1);
 
-export const SCALAR_TYPES = ['Number', 'Time', 'String', 'Text', 'Boolean', 'Point'] as const;
-export const TIME_UNITS = ['second', 'minute', 'hour', 'day', 'week', 'month', 'year'] as const;
-
-// prettier-ignore
-const RELATIONS = [
-  '=', '==', '!=', '<', '<=', '>', '>=', 'in', 'inRange', 'matches', 'contains', 'startsWith', 'endsWith', '~=',
-  'true', 'isTrue', 'false', 'isFalse', 'isNull', 'isNotNull', 'within',
-] as const;
-
-const filter = z.strictObject({
+const test = z.strictObject({
   field: name,
-  relation: z.enum(RELATIONS),
+  relation: z.enum(namesOf(RELATIONS)),
   values: z
     .array(z.unknown())
     .optional()
     .describe("Of the field's type. Times are ISO 8601; points are [x, y]."),
 });
+
+const filter: z.ZodType<FilterItem> = z.lazy(() =>
+  z.union([
+    test,
+    z.strictObject({ or: z.array(filter) }),
+    z.strictObject({ and: z.array(filter) }),
+    z.strictObject({ not: filter }),
+  ]),
+);
 
 const append = z.strictObject({
   field: name.optional(),
@@ -38,35 +42,8 @@ const append = z.strictObject({
 
 const lookup = z.strictObject({ joinKey: names, dataset: name, lookupKey: names, select: names, as: names });
 
-const noArgs = z.strictObject({}).optional();
-
-const keyFunction = z.discriminatedUnion('name', [
-  z.strictObject({
-    name: z.literal('interval'),
-    args: z.strictObject({
-      unit: z.enum(TIME_UNITS),
-      x: z.int().min(1).max(1_000_000).optional(),
-      timeZone: z.string().optional().describe('An IANA name, such as America/New_York.'),
-    }),
-  }),
-  z.strictObject({
-    name: z.literal('bin'),
-    args: z.strictObject({ scale: z.number().positive(), mode: z.enum(['nearest', 'floor']).optional() }),
-  }),
-  z.strictObject({ name: z.literal('level'), args: z.strictObject({ level: name }) }),
-  z.strictObject({ name: z.enum(['geoCellTenth', 'geoCellHundredth', 'geoCellThousandth']), args: noArgs }),
-]);
-
-const aggregateFunction = z.discriminatedUnion('name', [
-  z.strictObject({
-    name: z.enum(['count', 'sum', 'min', 'max', 'avg', 'distinctCount', 'median', 'stddev', 'variance']),
-    args: noArgs,
-  }),
-  z.strictObject({ name: z.literal('topK'), args: z.strictObject({ k: z.int().min(1) }) }),
-]);
-
-const groupKey = z.strictObject({ field: name, apply: keyFunction.optional(), as: name.optional() });
-const aggregate = z.strictObject({ field: name, apply: aggregateFunction, as: name.optional() });
+const groupKey = z.strictObject({ field: name, apply: callSchema(KEYS).optional(), as: name.optional() });
+const aggregate = z.strictObject({ field: name, apply: callSchema(AGGREGATES), as: name.optional() });
 
 const query = z.strictObject({
   dataset: name,
@@ -130,55 +107,31 @@ export const viewSchema = z
   })
   .meta({ title: 'Dewberry view' });
 export const cancelSchema = z.strictObject({ cancel: wrap });
+export const prefetchSchema = z.strictObject({ prefetch: z.unknown(), field: name });
 
 export type Request = z.infer<typeof requestSchema>;
 export type ViewDeclaration = z.infer<typeof viewSchema>;
 export type QuerySpec = z.infer<typeof query>;
-export type FilterSpec = z.infer<typeof filter>;
 export type AppendSpec = z.infer<typeof append>;
 export type LookupSpec = z.infer<typeof lookup>;
-export type KeySpec = z.infer<typeof groupKey>;
-export type AggregateSpec = z.infer<typeof aggregate>;
 export type Options = z.infer<typeof option>;
-
-const batchEnvelope = batchRequest.extend({ batch: z.array(z.unknown()).min(1) });
-
-const envelopeAlone = z.strictObject(envelope);
-const forms = new Forms<QuerySpec>();
 
 export function withoutEnvelope(request: QuerySpec): QuerySpec {
   return { ...request, option: undefined, transform: undefined } as QuerySpec;
 }
 
 export function checkRequest(input: unknown, { batchLength, queryTerms }: Limits): Request {
-  const recalled = (spec: unknown): QuerySpec | undefined => {
+  const checkTerms = (spec: unknown): void => {
     if (termsOf(spec as Json, queryTerms) > queryTerms) throw exceeded('queryTerms', queryTerms);
-    return forms.recall(spec);
-  };
-  const remembered = (
-    schema: typeof query | typeof singleRequest,
-    given: unknown,
-    spec = given,
-  ): QuerySpec => {
-    const checked = check(schema, given);
-    forms.remember(spec, withoutEnvelope(checked));
-    return checked;
   };
   // Choosing the branch first gives that branch's own error.
-  if (!isObject(input)) return check(singleRequest, input);
-  if (!('batch' in input)) {
-    const { option, transform, ...spec } = input;
-    const known = recalled(spec);
-    return known
-      ? { ...known, ...check(envelopeAlone, { option, transform }) }
-      : remembered(singleRequest, input, spec);
+  if (!isObject(input) || !('batch' in input)) {
+    checkTerms(input);
+    return check(singleRequest, input);
   }
-  if (Array.isArray(input.batch) && input.batch.length > batchLength)
-    throw exceeded('batchLength', batchLength);
-  const isBare = Array.isArray(input.batch) && input.batch.length > 0 && Object.keys(input).length === 1;
-  const request = isBare ? { batch: input.batch as Json[] } : check(batchEnvelope, input);
-  return {
-    ...request,
-    batch: mapAt('batch', request.batch, (spec) => recalled(spec) ?? remembered(query, spec)),
-  };
+  if (Array.isArray(input.batch)) {
+    if (input.batch.length > batchLength) throw exceeded('batchLength', batchLength);
+    mapAt('batch', input.batch, checkTerms);
+  }
+  return check(batchRequest, input);
 }

@@ -7,13 +7,15 @@ import { allOf, datasetNamed, op, variable } from '../sqlpp/build.js';
 import type { Expr, FromTerm } from '../sqlpp/tree.js';
 import { resolveAppend } from './append.js';
 import { badRequest } from './check.js';
-import { resolveFilters } from './conditions.js';
-import type { Condition } from './conditions.js';
 import { datatypeOf, Fields, RECORD, requireType } from './fields.js';
 import type { Field } from './fields.js';
-import type { Rows } from './query.js';
+import { ALWAYS, and, conjunctsOf, TESTS } from './predicate.js';
+import type { Predicate } from './predicate.js';
+import type { Lookup, Rows } from './query.js';
 import { VALUE_TYPES } from './registration.js';
 import type { Dataset } from './registration.js';
+import { resolveFilters } from './relations.js';
+import type { FilterItem } from './relations.js';
 import type { LookupSpec, QuerySpec } from './request.js';
 
 /** Gives a registered dataset, or throws. */
@@ -22,6 +24,7 @@ export type DatasetFinder = (name: string) => Dataset;
 /** The fields known so far, as clauses add to them, and the joins that those need. */
 export class Scope {
   readonly joins: FromTerm[] = [];
+  readonly lookups: Lookup[] = [];
   readonly added: Field[] = [];
 
   constructor(
@@ -49,16 +52,19 @@ export class Scope {
       joined,
     );
     const lefts = mapAt('joinKey', joinKey, (key) => this.fields.get(key));
-    const equalities = mapAt('lookupKey', lookupKey, (key, i) => {
+    const on = mapAt('lookupKey', lookupKey, (key, i) => {
       const [left, right] = [lefts[i]!, other.get(key)];
       if (left.isBag || right.isBag || VALUE_TYPES[left.type] !== VALUE_TYPES[right.type]) {
         const describe = (field: Field): string => `${show(field.name)}, a ${datatypeOf(field)}`;
         throw badRequest(`Cannot join ${describe(left)}, with ${describe(right)}.`);
       }
-      return op('=', left.expr, right.expr);
+      return [left, right] as const;
     });
+    const equalities = on.map(([left, right]) => op('=', left.expr, right.expr));
+    const selected = mapAt('select', select, (field, i) => ({ ...other.get(field), name: as[i]! }));
     this.joins.push({ kind: 'leftJoin', expr: datasetNamed(name), as: joined, on: allOf(equalities)! });
-    this.add(...mapAt('select', select, (field, i) => ({ ...other.get(field), name: as[i]! })));
+    this.lookups.push({ dataset: name, as: joined, on, selected });
+    this.add(...selected);
   }
 
   unnest(bagName: string, name: string): void {
@@ -72,34 +78,50 @@ export class Scope {
 
 export const fieldsOf = memoized((dataset: Dataset) => Fields.ofDataset(dataset, RECORD));
 
-export function timeOf(dataset: Dataset): Expr | undefined {
+export function timeOf(dataset: Dataset): Field | undefined {
   const { timeField } = dataset.schema;
-  return timeField === undefined ? undefined : fieldsOf(dataset).get(timeField).expr;
+  return timeField === undefined ? undefined : fieldsOf(dataset).get(timeField);
 }
 
+/** All the records of a dataset. */
+export function rowsOf(dataset: Dataset): Rows {
+  return { dataset, joins: [], filter: ALWAYS, range: ALL_TIME, time: timeOf(dataset)?.expr };
+}
+
+/** The rows of a query before its filter. */
 export function resolveRows(spec: QuerySpec, find: DatasetFinder): { rows: Rows; scope: Scope } {
   const dataset = at('dataset', () => find(spec.dataset));
   const scope = new Scope(fieldsOf(dataset), find);
-  const time = timeOf(dataset);
   mapAt('append', spec.append, (append) => scope.add(resolveAppend(append, scope.fields)));
   mapAt('lookup', spec.lookup, (lookup) => scope.lookUp(lookup));
   mapAt('unnest', spec.unnest, (bags) => Object.entries(bags).forEach(([bag, as]) => scope.unnest(bag, as)));
-
-  let range = ALL_TIME;
-  const conditions: Condition[] = [];
-  for (const condition of resolveFilters('filter', spec.filter, scope.fields)) {
-    const bounds = condition.subject === time ? boundsOf(condition) : undefined;
-    if (bounds) range = intersect(range, bounds);
-    else conditions.push(condition);
-  }
-  return { rows: { dataset, joins: scope.joins, conditions, range, time }, scope };
+  return { rows: { ...rowsOf(dataset), joins: scope.joins }, scope };
 }
 
-export function boundsOf({ test, values }: Condition): TimeRange | undefined {
-  if (values.length !== 1) return undefined;
-  const time = Date.parse(values[0] as string);
-  if (test === 'in') return { start: time, end: time + 1 };
-  if (test === '<' || test === '<=') return { ...ALL_TIME, end: test === '<' ? time : time + 1 };
-  if (test === '>' || test === '>=') return { ...ALL_TIME, start: test === '>=' ? time : time + 1 };
-  return undefined;
+export function filtered(rows: Rows, items: readonly FilterItem[] | undefined, fields: Fields): Rows {
+  return rowsWhere(rows, resolveFilters('filter', items, fields));
+}
+
+/** With `predicate` in place of their filter and their range. */
+export function rowsWhere(rows: Rows, predicate: Predicate): Rows {
+  let range = ALL_TIME;
+  const others: Predicate[] = [];
+  for (const conjunct of conjunctsOf(predicate)) {
+    const bounds = timeBoundsOf(conjunct, rows);
+    if (bounds) range = intersect(range, bounds);
+    else others.push(conjunct);
+  }
+  return { ...rows, range, filter: and(others) };
+}
+
+function timeBoundsOf(predicate: Predicate, rows: Rows): TimeRange | undefined {
+  if (predicate.kind !== 'test' || predicate.subject !== rows.time || predicate.values.length !== 1)
+    return undefined;
+  const time = Date.parse(predicate.values[0] as string);
+  if (predicate.test === 'in') return { start: time, end: time + 1 };
+  const { bound } = TESTS[predicate.test];
+  if (!bound) return undefined;
+  return bound.side === 'low'
+    ? { ...ALL_TIME, start: bound.isOpen ? time + 1 : time }
+    : { ...ALL_TIME, end: bound.isOpen ? time : time + 1 };
 }

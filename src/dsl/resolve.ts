@@ -2,25 +2,22 @@ import { at, mapAt } from '../base/errors.js';
 import { show } from '../base/json.js';
 import { call, MISSING, NULL, object, orNull, variable } from '../sqlpp/build.js';
 import type { Expr, OrderTerm } from '../sqlpp/tree.js';
+import type { AggregateSpec } from './aggregates.js';
 import { resolveAppend } from './append.js';
 import { badRequest } from './check.js';
-import { resolveFilters } from './conditions.js';
-import { Fields, RECORD, requireType } from './fields.js';
+import { coordinatesOf, Fields, RECORD, requireType } from './fields.js';
 import type { Field } from './fields.js';
 import { resolveKey } from './keys.js';
+import { ALWAYS } from './predicate.js';
 import { TOTALLED } from './query.js';
-import type { Groups, Query, Rows } from './query.js';
+import type { Groups, Query, Rows, SortKey } from './query.js';
+import { resolveFilters } from './relations.js';
 import { withoutEnvelope } from './request.js';
-import type { AggregateSpec, QuerySpec, Request } from './request.js';
-import { fieldsOf, resolveRows, Scope } from './resolve-rows.js';
+import type { QuerySpec, Request } from './request.js';
+import { fieldsOf, filtered, resolveRows, Scope } from './resolve-rows.js';
 import type { DatasetFinder } from './resolve-rows.js';
 import { SummaryBuilder } from './summary.js';
 import { Windows } from './windows.js';
-
-interface SortKey {
-  readonly field: Field;
-  readonly descending?: boolean;
-}
 
 /** What `select` works on: records or groups. */
 interface Stage {
@@ -38,6 +35,15 @@ export function mapQueries<R>(request: Request, map: (spec: QuerySpec, i: number
 }
 
 export function resolveQuery(spec: QuerySpec, find: DatasetFinder): Query {
+  return withFilter(resolveUnfiltered(spec, find), spec);
+}
+
+export function withFilter(query: Query, spec: QuerySpec): Query {
+  const estimableCount = spec.filter?.length ? undefined : query.estimableCount;
+  return { ...query, spec, rows: filtered(query.rows, spec.filter, query.fields), estimableCount };
+}
+
+export function resolveUnfiltered(spec: QuerySpec, find: DatasetFinder): Query {
   const { rows, scope } = resolveRows(spec, find);
   const stage = spec.group
     ? at('group', () => groupStage(spec.group!, scope, find))
@@ -48,13 +54,14 @@ export function resolveQuery(spec: QuerySpec, find: DatasetFinder): Query {
   const listed = fieldNames?.length ? listedFields(fieldNames, stage.fields) : undefined;
   const shown = listed ?? stage.fields.all;
   const isCut = limit !== undefined || offset > 0;
-  const order =
-    spec.global && !isCut ? [] : orderTerms([...asked, ...stage.tieBreakers(shown, asked.length > 0)]);
-  const page = { spec, rows, groups: stage.groups, order, limit, offset };
+  const sort =
+    spec.global && !isCut ? [] : distinctKeys([...asked, ...stage.tieBreakers(shown, asked.length > 0)]);
+  const { groups } = stage;
+  const page = { spec, rows, fields: scope.fields, groups, sort, order: orderTerms(sort), limit, offset };
   if (!spec.global) {
     // Front ends test for a key, so a listed field with no value is left out.
     const flat = listed && object(listed.map(({ name, expr }) => [name, call('if_null', expr, MISSING)]));
-    return { ...page, output: flat ?? stage.whole };
+    return { ...page, shown: listed ?? (groups && shown), omitsNulls: !!listed, output: flat ?? stage.whole };
   }
 
   const { globalAggregate } = spec.global;
@@ -63,10 +70,11 @@ export function resolveQuery(spec: QuerySpec, find: DatasetFinder): Query {
     if (stage.groups || isCut) return { ...page, ...totalOfResult(globalAggregate, visible) };
     const builder = new SummaryBuilder([], scope.freeVariable);
     const result = builder.add(globalAggregate, visible);
-    const countsAll = globalAggregate.field === '*' && !spec.filter?.length && rows.joins.length === 0;
+    const countsAll = globalAggregate.field === '*' && rows.joins.length === 0;
     return {
       ...page,
-      groups: { summary: builder.build(), joins: [], windows: [], having: [] },
+      groups: { summary: builder.build(), joins: [], lookups: [], appended: [], windows: [], having: ALWAYS },
+      shown: [result],
       output: objectOf([result]),
       estimableCount: spec.estimable && countsAll ? result.name : undefined,
     };
@@ -117,9 +125,9 @@ function groupStage(spec: NonNullable<QuerySpec['group']>, records: Scope, find:
   );
   const scope = new Scope(Fields.of("the group's output", [...builder.keyFields, ...aggregates]), find);
   mapAt('lookup', spec.lookup, (lookup) => scope.lookUp(lookup));
-  const { joins } = scope;
+  const { joins, lookups } = scope;
   const tieBreakers = [...builder.keyFields, ...scope.added].map((field) => ({ field }));
-  const windows = new Windows(orderTerms(tieBreakers));
+  const windows = new Windows(orderTerms(distinctKeys(tieBreakers)));
   let { fields } = scope;
   const appended = mapAt('append', spec.append, (definition) => {
     const field = claim(resolveAppend(definition, fields, windows.add));
@@ -131,6 +139,8 @@ function groupStage(spec: NonNullable<QuerySpec['group']>, records: Scope, find:
     groups: {
       summary: builder.build(),
       joins,
+      lookups,
+      appended,
       windows: windows.bindings,
       having: resolveFilters('having', spec.having, fields),
     },
@@ -147,15 +157,18 @@ function sortKey(term: string, fields: Fields): SortKey {
   return { field, descending };
 }
 
-function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
+function distinctKeys(keys: readonly SortKey[]): SortKey[] {
   const seen = new Set<Expr>();
-  return keys.flatMap(({ field, descending = false }) => {
-    if (field.isBag || seen.has(field.expr)) return [];
-    seen.add(field.expr);
-    const parts =
-      field.type === 'Point' ? [call('get_x', field.expr), call('get_y', field.expr)] : [field.expr];
-    return parts.map((expr) => ({ expr: orNull(expr), descending }));
-  });
+  return keys.filter(({ field }) => !field.isBag && !seen.has(field.expr) && seen.add(field.expr));
+}
+
+function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
+  return keys.flatMap(({ field, descending = false }) =>
+    (field.type === 'Point' ? coordinatesOf(field) : [field]).map(({ expr }) => ({
+      expr: orNull(expr),
+      descending,
+    })),
+  );
 }
 
 function listedFields(names: readonly string[], fields: Fields): Field[] {
@@ -166,11 +179,12 @@ function listedFields(names: readonly string[], fields: Fields): Field[] {
   ];
 }
 
-function totalOfResult(spec: AggregateSpec, fields: Fields): Pick<Query, 'output' | 'total'> {
+function totalOfResult(spec: AggregateSpec, fields: Fields): Pick<Query, 'shown' | 'output' | 'total'> {
   const field = spec.field === '*' ? undefined : fields.get(spec.field, 'field');
   const builder = new SummaryBuilder([], 'item');
   const result = builder.add(spec, Fields.of('', field ? [{ ...field, expr: variable(TOTALLED) }] : []));
   return {
+    shown: field ? [field] : [],
     output: field ? orNull(field.expr) : NULL,
     total: { summary: builder.build(), output: objectOf([result]) },
   };

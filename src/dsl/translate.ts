@@ -16,12 +16,13 @@ import {
 } from '../sqlpp/build.js';
 import type { Block, Expr, OrderTerm, Select } from '../sqlpp/tree.js';
 import { variablesOf } from '../sqlpp/walk.js';
-import { conditionsExpr } from './conditions.js';
 import { RECORD } from './fields.js';
 import { computeGrouping, mergeGrouping } from './grouping.js';
 import type { Grouping, Input } from './grouping.js';
+import { whereOf } from './predicate.js';
 import { TOTALLED } from './query.js';
 import type { Query, Rows } from './query.js';
+import { groupsFrom } from './summary.js';
 
 /** A piece of a query's state that can be computed over disjoint rows, and merged. */
 export interface Part {
@@ -33,23 +34,23 @@ export interface Part {
   merge(pieces: readonly Expr[]): Select;
 }
 
-/** Holds where `time` lies in one of `ranges`. Many are searched by halving, not tried in turn. */
-export function rangesExpr(time: Expr | undefined, ranges: Ranges): Expr | undefined {
+/** Holds where `subject`, a time unless `constant` says otherwise, lies in one of `ranges`. Many are searched by halving. */
+export function rangesExpr(subject: Expr | undefined, ranges: Ranges, constant = datetime): Expr | undefined {
   const all = hull(ranges);
   if (!all) return literal(false);
-  if (!time) return undefined;
+  if (!subject) return undefined;
   const outsideGaps = (some: Ranges): Expr | undefined => {
     if (some.length === 1) return undefined;
     const [early, late] = [some.slice(0, some.length >> 1), some.slice(some.length >> 1)];
     return op(
       'OR',
-      allOf([op('<', time, datetime(early.at(-1)!.end)), outsideGaps(early)])!,
-      allOf([op('>=', time, datetime(late[0]!.start)), outsideGaps(late)])!,
+      allOf([op('<', subject, constant(early.at(-1)!.end)), outsideGaps(early)])!,
+      allOf([op('>=', subject, constant(late[0]!.start)), outsideGaps(late)])!,
     );
   };
   return allOf([
-    all.start > ALL_TIME.start ? op('>=', time, datetime(all.start)) : undefined,
-    all.end < ALL_TIME.end ? op('<', time, datetime(all.end)) : undefined,
+    all.start > ALL_TIME.start ? op('>=', subject, constant(all.start)) : undefined,
+    all.end < ALL_TIME.end ? op('<', subject, constant(all.end)) : undefined,
     outsideGaps(ranges),
   ]);
 }
@@ -61,7 +62,7 @@ export function inputOf(
 ): Input {
   return {
     from: [scan(source, RECORD), ...rows.joins],
-    where: allOf([rangesExpr(rows.time, ranges), conditionsExpr(rows.conditions)]),
+    where: allOf([rangesExpr(rows.time, ranges), whereOf(rows.filter)]),
   };
 }
 
@@ -78,7 +79,7 @@ export const groupingPart = memoized((grouping: Grouping): Part => {
   const { unnest, keys, states } = grouping;
   return {
     grouping,
-    reads: [unnest?.expr, ...keys.map(({ expr }) => expr), ...states.map(({ of }) => of)].filter(
+    reads: [unnest?.expr, ...keys.map(({ expr }) => expr), ...states.map(({ of }) => of?.expr)].filter(
       (expr) => expr !== undefined,
     ),
     compute: (input) => computeGrouping(grouping, input),
@@ -109,13 +110,13 @@ export function finish(query: Query, relations: readonly Expr[]): Select {
   if (!query.groups)
     return page(query, path('p', 'v'), { from: [scan(relations[0]!, 'p')] }, listedOrder(query));
   const { summary, joins, windows, having } = query.groups;
-  let rows: Pick<Block, 'from' | 'let'> = { from: [...summary.from(relations), ...joins], let: [] };
+  let rows: Pick<Block, 'from' | 'let'> = { from: [...groupsFrom(summary, relations), ...joins], let: [] };
   let names = variablesOf(rows);
   for (const [i, window] of windows.entries()) {
     rows = staged([...names.map((as) => ({ as, expr: variable(as) })), window], rows, `stage${i}`);
     names = [...names, window.as];
   }
-  return page(query, query.output, { ...rows, where: conditionsExpr(having) }, query.order);
+  return page(query, query.output, { ...rows, where: whereOf(having) }, query.order);
 }
 
 function listedOrder({ order }: Query): OrderTerm[] {
@@ -133,5 +134,5 @@ function page(
   const relations = total.summary.groupings.map((grouping) =>
     computeGrouping(grouping, { from: [scan(rows, TOTALLED)] }),
   );
-  return select(total.output, { from: total.summary.from(relations) });
+  return select(total.output, { from: groupsFrom(total.summary, relations) });
 }

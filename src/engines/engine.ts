@@ -41,11 +41,6 @@ export interface Stored {
   readonly metadata: ReadonlyMap<string, unknown>;
   /** Whether others write too, so that there may be records which no statistics count yet. */
   readonly isShared?: boolean;
-  /**
-   * Whether each record has a serial number, which is never reused; a replaced record gets a new one. In `query` and
-   * `columns`, the AT variable of a block's first scan over a stored dataset is then that number.
-   */
-  readonly hasSerials?: boolean;
   /** Every stored dataset, registered or not. */
   readonly datasets: ReadonlyMap<string, DatasetDefinition>;
 }
@@ -68,6 +63,11 @@ export interface Snapshot extends Reader {
 
   /** The same state, for work that should run beside this snapshot's. It is released with this one, and may be this one. */
   fork(): Promise<Snapshot>;
+  /**
+   * The next serial number of a dataset, on an engine that gives each record one. None is reused, and a replaced record
+   * gets a new one. In `query` and `columns`, the AT variable of a block's first scan over a dataset is that number.
+   */
+  nextSerial?(dataset: string): number;
   /** The choices that the engine would make for `query`, in words. */
   explain(query: Expr): string[];
   release(): void;

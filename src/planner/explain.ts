@@ -1,11 +1,10 @@
 import { overlap } from '../base/ranges.js';
 import type { Ranges } from '../base/ranges.js';
+import { textOf } from '../dsl/fields.js';
 import type { Query } from '../dsl/query.js';
 import { translate } from '../dsl/translate.js';
 import { print } from '../sqlpp/printer.js';
-import { needsOf } from './planner.js';
 import type { Planner } from './planner.js';
-
 import type { Read } from './views/router.js';
 
 export interface Explanation {
@@ -19,7 +18,7 @@ export interface Explanation {
     readonly kind: 'dataset' | 'subset' | 'rollup' | 'memory';
     readonly timeIntervals?: Ranges;
   }[];
-  /** What the engine chooses, such as an index or a scan. */
+  /** What is chosen, such as an index or a scan. */
   readonly notes: readonly string[];
 }
 
@@ -29,32 +28,31 @@ export function explain(planner: Planner, query: Query): Explanation {
     query.rows.time && overlap(ranges, extent ? [extent] : []);
   const describe = ({ source, ranges }: Read): Explanation['reads'][number] => ({
     source: source?.view ?? query.rows.dataset.name,
-    kind: source?.shape.kind ?? 'dataset',
+    kind: source?.definition.kind ?? 'dataset',
     timeIntervals: clipped(ranges),
   });
-  const routes = needsOf(query).map((need) => planner.router.route(need));
-  const statement = planner.statement(query, routes);
-  const plan = planner.memoryPlan(query);
-  const listed = planner.listed(query);
-  const reads = listed
-    ? [{ source: listed.listing.name, kind: 'memory' as const, timeIntervals: clipped([query.rows.range]) }]
-    : plan
-      ? [
-          ...plan.reads.map((read) => ({
-            source: read.resident.name,
-            kind: 'memory' as const,
-            timeIntervals: clipped(read.ranges),
-          })),
-          ...(plan.edges.length > 0
-            ? planner.router.route(needsOf(query)[0]!, plan.edges).map(describe)
-            : []),
-        ]
-      : routes.flat().map(describe);
-  const sqlppOverViews = routes.flat().some(({ source }) => source) ? print(statement) : undefined;
-  return {
+  const plan = planner.plan(query);
+  const inEngine = plan.kind === 'engine' ? plan : planner.enginePlan(query);
+  const statement = planner.statement(query, inEngine);
+  const statements = {
     sqlpp: print(translate(query)),
-    sqlppOverViews,
-    reads,
-    notes: planner.snapshot.explain(statement),
+    sqlppOverViews: inEngine.routes.flat().some(({ source }) => source) ? print(statement) : undefined,
   };
+  if (plan.kind === 'engine' || plan.kind === 'statistics')
+    return {
+      ...statements,
+      reads: inEngine.routes.flat().map(describe),
+      notes: planner.snapshot.explain(statement),
+    };
+
+  const { index } = plan;
+  const built = index && planner.state.memory.get(index.key)?.view?.name;
+  const source = built ?? (plan.kind === 'columns' ? plan.cached.name : undefined);
+  const note = !index
+    ? 'Scans columns in memory.'
+    : `${built ? 'Reads' : 'Builds'} a brush index on ${textOf(index.brush.field.expr)}.`;
+  const reads = source
+    ? [{ source, kind: 'memory', timeIntervals: clipped([query.rows.range]) } as const]
+    : inEngine.routes.flat().map(describe);
+  return { ...statements, reads, notes: [note] };
 }

@@ -1,277 +1,242 @@
-import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { memoized, sumOf } from '../base/collections.js';
-import { stringifyJson } from '../base/json.js';
-import type { Json } from '../base/json.js';
+import { sumOf } from '../base/collections.js';
 import { tooManyRows } from '../base/limits.js';
-import { intersect, isEmpty } from '../base/ranges.js';
-import type { Ranges, TimeRange } from '../base/ranges.js';
-import { Semaphore } from '../base/semaphore.js';
-import { formatTime } from '../base/time.js';
-import { Catalog } from '../catalog/catalog.js';
+import { ALL_TIME, intersect, isEmpty } from '../base/ranges.js';
+import type { TimeRange } from '../base/ranges.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { recordsIn } from '../catalog/statistics.js';
 import type { Statistics } from '../catalog/statistics.js';
-import { datasetsRead, listsNewestFirst } from '../dsl/query.js';
+import { brushOn } from '../columns/brush.js';
+import { canFinish } from '../columns/finish.js';
+import { partsOf } from '../columns/layout.js';
+import type { Field } from '../dsl/fields.js';
+import { chartText, fingerprint } from '../dsl/fingerprint.js';
+import { isAlways } from '../dsl/predicate.js';
+import { datasetsRead, listsNewestFew } from '../dsl/query.js';
 import type { Query } from '../dsl/query.js';
-import { finish, inputOf, partsOf, translate } from '../dsl/translate.js';
+import { timeOf } from '../dsl/resolve-rows.js';
+import { finish, translate } from '../dsl/translate.js';
 import type { Snapshot } from '../engines/engine.js';
-import { unionAll } from '../sqlpp/build.js';
-import type { Expr, Select } from '../sqlpp/tree.js';
-import type { Accelerators } from './accelerators.js';
-import { newestRecords } from './newest.js';
-import { listingName } from './resident/listing.js';
-import type { Listing } from './resident/listing.js';
-import { planInMemory } from './resident/plan.js';
-import type { MemoryPlan } from './resident/plan.js';
-import type { Resident } from './resident/resident.js';
-import { searchesWords, shareScan } from './shared-scan.js';
-import type { SharedScan } from './shared-scan.js';
-import { piecesOf, relationOf, soleInput } from './views/router.js';
-import type { Read, Router } from './views/router.js';
-import type { Need } from './views/shape.js';
+import type { Select } from '../sqlpp/tree.js';
+import { accessOf } from './memory/access.js';
+import type { Access } from './memory/access.js';
+import type { CachedTable } from './memory/cached-table.js';
+import { isTimeField, revisionScope } from './memory/engine-indexer.js';
+import { choiceOf, tableScope } from './memory/indexes.js';
+import type { IndexChoice } from './memory/indexes.js';
+import { MOST_LOOKED_UP } from './memory/lookups.js';
+import type { PlannerState } from './state.js';
+import { subqueriesOf } from './views/definition.js';
+import { relationOf, soleInput } from './views/router.js';
+import type { Read, Reader, Router } from './views/router.js';
 
-// More rows than this at the edges are better merged in the engine than brought into this process.
-const MOST_EDGE_ROWS = 400_000;
-const MOST_QUICK_ROWS = 4_000_000;
-
-/** How many queries of one batch run at once. */
-export const SIDE_BY_SIDE = 4;
-
-export const needsOf = memoized((query: Query): Need[] =>
-  partsOf(query).map((part) => ({ rows: query.rows, part })),
-);
-
-/** The answer from the pieces of each part, which cover disjoint times. */
-export function finishPieces(
-  query: Query,
-  pieces: readonly (readonly Expr[])[],
-  needs = needsOf(query),
-): Select {
-  const merged = ({ part }: Need, i: number): Expr =>
-    pieces[i]!.length > 1 ? part.merge(pieces[i]!) : (pieces[i]![0] ?? part.compute(inputOf(query.rows, [])));
-  return finish(query, needs.map(merged));
+/** Columns in memory are scanned, or read through a brush index. */
+export interface ColumnsPlan {
+  readonly kind: 'columns';
+  readonly cached: CachedTable;
+  readonly access: Access;
+  readonly index?: IndexChoice;
 }
 
+/** The engine reads each subquery from stored views and the dataset. With `newest`, it reads back from that range's end. */
+export interface EnginePlan {
+  readonly kind: 'engine';
+  readonly routes: readonly (readonly Read[])[];
+  readonly newest?: TimeRange;
+}
+
+export type Plan =
+  | { readonly kind: 'statistics' }
+  | ColumnsPlan
+  | { readonly kind: 'engineIndex'; readonly index: IndexChoice }
+  | EnginePlan;
+
+// What a row in memory costs, against one in the engine.
+const MEMORY_ROW_COST = 1 / 40;
+const FEW_LISTED = 1000;
+
 /** Decides how the queries of one request are answered from one snapshot. */
-export class Planner {
+export class Planner implements Reader {
   readonly catalog: Catalog;
   readonly router: Router;
-  /** The views that the request has read so far. */
-  readonly viewsRead = new Set<string>();
-  /** False while every answer has come from the cache. */
-  hasComputed = false;
-  /** A subset that the request computed, and that may be worth keeping. */
-  sharedScan?: SharedScan;
-  #needsEngine = false;
-  readonly #spent: { query: Query; millis: number; isFromMemory: boolean }[] = [];
+  readonly #plans = new Map<Query, Plan>();
 
+  /** A live request asks again after each write, so it is worth an index whatever its filter. */
   constructor(
     readonly snapshot: Snapshot,
-    readonly shared: Accelerators,
-    readonly signal: AbortSignal,
+    readonly state: PlannerState,
+    private readonly isLive = false,
   ) {
-    this.catalog = new Catalog(snapshot);
-    this.router = shared.routerFor(snapshot);
+    ({ catalog: this.catalog, router: this.router } = state.readerOf(snapshot));
   }
 
-  async answerAll(queries: readonly Query[]): Promise<Json[][]> {
-    const started = performance.now();
-    this.#needsEngine = !queries.every((query) => this.isInMemory(query));
-    if (!this.#needsEngine) return Promise.all(queries.map((query) => this.answer(query, started)));
-    if (this.shared.isOn && queries.length > 1)
-      this.sharedScan = await shareScan(
-        this,
-        queries.filter((query) => searchesWords(query) && !this.isQuick(query)),
-        (search) => this.snapshot.draft(search, this.signal),
-      );
-    // Listings go first: they wait on the engine, while the groups may be merged here.
-    const [answers, places] = [new Map<Query, Promise<Json[]>>(), new Semaphore(SIDE_BY_SIDE)];
-    for (const query of queries.toSorted((a, b) => Number(!!a.groups) - Number(!!b.groups)))
-      answers.set(
-        query,
-        places.run(() => this.answer(query, started), this.signal),
-      );
-    return Promise.all(queries.map((query) => answers.get(query)!));
+  plan(query: Query): Plan {
+    if (query.estimableCount !== undefined) return { kind: 'statistics' };
+    let plan = this.#plans.get(query);
+    if (!plan) this.#plans.set(query, (plan = this.#memoryPlan(query) ?? this.enginePlan(query)));
+    return plan;
   }
 
-  async answer(query: Query, started = performance.now()): Promise<Json[]> {
-    if (query.estimableCount !== undefined)
-      return [{ [query.estimableCount]: this.#statistics(query).count }];
-    const isFromMemory = this.isInMemory(query);
-    const rows = await (this.shared.isOn && !isFromMemory
-      ? this.shared.cache.through(this.keyOf(query), this.signal, () => this.#compute(query))
-      : this.#compute(query));
-    this.#spent.push({ query, millis: performance.now() - started, isFromMemory });
-    return rows;
+  /** To be called when there is more to read from than before. */
+  replan(): void {
+    this.#plans.clear();
   }
 
-  /** Notes an answer that was computed in slices. */
-  remember(query: Query, rows: Json[] | undefined, millis: number): void {
-    this.#spent.push({ query, millis, isFromMemory: false });
-    if (rows && this.shared.isOn) this.shared.cache.set(this.keyOf(query), rows);
+  enginePlan(query: Query): EnginePlan {
+    const routes = subqueriesOf(query).map((subquery) => this.router.route(subquery));
+    return { kind: 'engine', routes, newest: listsNewestFew(query) ? this.extentOf(query) : undefined };
   }
 
-  /** Tells the views what the request read, and what it lacked. This can wait until it is answered. */
-  report(): void {
-    const spent = this.#spent.splice(0);
-    const request = { hasGroups: spent.some(({ query }) => query.groups), isOnServer: this.catalog.isShared };
-    for (const view of this.viewsRead) this.shared.use(view);
-    for (const { query, millis, isFromMemory } of spent) {
-      const statistics = this.#statistics(query);
-      if (!this.shared.isOn || !this.extentOf(query)) continue;
-      const share = recordsIn(statistics, [query.rows.range]) / statistics.count;
-      const suitsMemory = isFromMemory || !!planInMemory(query, needsOf(query), [], statistics.span!);
-      const usage = { request, query, statistics, millis, share, suitsMemory, isFromMemory };
-      for (const need of needsOf(query)) this.shared.demand.note({ ...usage, need });
+  /** The plan that would build the index for a brush on `field`, if one is worth building. */
+  planAhead(query: Query, field: Field): Plan | undefined {
+    const brush = query.groups && this.#suitsMemory(query) ? brushOn(query, field, true) : undefined;
+    if (!brush) return undefined;
+    const { tables, thresholds } = this.state;
+    const own = accessOf(query, this.catalog);
+    const access = own && { ...own, required: [...own.required, ...partsOf(field)] };
+    const cached = access && tables.note(this, query, access) ? tables.get(access) : undefined;
+    if (cached?.isReady(this, access!.required)) {
+      const index = choiceOf(query, tableScope(cached.version), brush);
+      return cached.version.table.rows >= thresholds.indexRows
+        ? { kind: 'columns', cached, access: access!, index }
+        : undefined;
     }
+    const isSoonLoaded =
+      cached && Math.max(cached.expectedRows, cached.recordsBehind(this)) <= 8 * thresholds.loadRows;
+    return isSoonLoaded || field.isBag || !this.#isWorthEngineIndex(query)
+      ? undefined
+      : { kind: 'engineIndex', index: choiceOf(query, revisionScope(this, query), brush) };
   }
 
-  /** One statement that answers `query` through the stored views. */
-  statement(query: Query, routes = needsOf(query).map((need) => this.route(need))): Select {
-    const sole = query.groups ? undefined : soleInput(routes[0]!);
-    return sole
-      ? translate(query, sole)
-      : finish(
-          query,
-          needsOf(query).map((need, i) => relationOf(need, routes[i]!)),
-        );
-  }
-
-  /** Routes a need that is about to be read. */
-  route(need: Need, ranges?: Ranges): Read[] {
-    this.hasComputed = true;
-    const reads = this.router.route(need, ranges);
-    for (const { source } of reads) if (source?.view) this.viewsRead.add(source.view);
-    return reads;
-  }
-
-  async run(query: Query): Promise<Json[]> {
-    return this.snapshot.query(this.#withinRowLimit(query), this.signal);
-  }
-
-  newestTimes({ rows }: Query, count: number): string[] | undefined {
-    if (!this.shared.isOn || rows.joins.length > 0) return undefined;
-    for (const resident of this.shared.residents.rollups(this.catalog, rows.dataset.name)) {
-      const found = resident.hasRowForEach(rows.conditions) && resident.newest(rows.range, count);
-      if (!found) continue;
-      this.#read(resident);
-      return found.map(({ chunk, row }) => formatTime(chunk.times.at(row)));
+  /** Tells memory what a query wants, and says whether memory will answer its like. */
+  noteDemand(query: Query): boolean {
+    const [plan, { tables, indexes }] = [this.plan(query), this.state];
+    if (plan.kind === 'statistics' || !this.#suitsMemory(query)) return false;
+    const access = accessOf(query, this.catalog);
+    const isLoaded = access !== undefined && tables.note(this, query, access);
+    if (query.groups && plan.kind === 'columns' && !plan.index)
+      indexes.note(query, tableScope(plan.cached.version), () => 1);
+    if (query.groups && plan.kind === 'engine') {
+      const costOf = ({ field }: { field: Field }): number =>
+        field.isBag ? 0 : isTimeField(query.rows, field) ? this.shareOf(query) : 1;
+      indexes.note(query, revisionScope(this, query), costOf);
     }
-    return undefined;
+    return isLoaded || plan.kind === 'engineIndex';
   }
-
-  /** The answer, if a listing has it. */
-  readonly listed = memoized((query: Query): { listing: Listing; rows: Json[] } | undefined => {
-    const name = this.shared.isOn && listingName(query);
-    const listing = name
-      ? (this.shared.residents.named(name, this.catalog) as Listing | undefined)
-      : undefined;
-    const rows = listing?.answer(query);
-    return rows && { listing: listing!, rows };
-  });
-
-  readonly memoryPlan = memoized((query: Query): MemoryPlan | undefined => {
-    const { span } = this.#statistics(query);
-    if (!this.shared.isOn || !query.groups || !query.rows.time || !span) return undefined;
-    const residents = this.shared.residents.rollups(this.catalog, query.rows.dataset.name);
-    const plan = residents.length > 0 ? planInMemory(query, needsOf(query), residents, span) : undefined;
-    if (!plan || plan.reads.length === 0) return undefined;
-    const [need] = needsOf(query) as [Need];
-    return plan.edges.length === 0 ||
-      this.router.work(need, this.router.route(need, plan.edges)) <= MOST_EDGE_ROWS
-      ? plan
-      : undefined;
-  });
-
-  /** The part of the query's range that has records. A lookup dataset has no time. */
-  extentOf(query: Query): TimeRange | undefined {
-    const { span } = this.#statistics(query);
-    const extent = query.rows.time && span && intersect(span, query.rows.range);
-    return extent && !isEmpty(extent) ? extent : undefined;
-  }
-
-  /** About how many rows the engine goes through to answer `query` over a range. */
-  workOf(query: Query): (range: TimeRange) => number {
-    const routes = needsOf(query).map((need) => ({ need, reads: this.router.route(need) }));
-    return (range) => sumOf(routes, ({ need, reads }) => this.router.work(need, reads, range));
-  }
-
-  /** Such an answer is computed about as fast as a cached one is parsed. */
-  readonly isInMemory = memoized((query: Query): boolean => {
-    const plan = this.memoryPlan(query);
-    return plan ? plan.edges.length === 0 && plan.rowsMerged() <= MOST_QUICK_ROWS : !!this.listed(query);
-  });
 
   /** Whether `query` is answered in a few milliseconds, however many records its range has. */
   isQuick(query: Query): boolean {
-    return this.isQuickWithoutViews(query) || this.isInMemory(query) || this.#isCached(query);
+    const [plan, { rows, offset, limit = Infinity }] = [this.plan(query), query];
+    if (!rows.time || plan.kind === 'statistics') return true;
+    if (plan.kind !== 'engine' && (plan.index ? this.state.memory.get(plan.index.key) : !query.groups))
+      return true;
+    if (
+      plan.kind === 'engine' &&
+      plan.newest &&
+      isAlways(rows.filter) &&
+      rows.joins.length === 0 &&
+      offset + limit <= FEW_LISTED
+    )
+      return true;
+    return this.state.isOn && this.state.cache.has(this.keyOf(query));
   }
 
-  isQuickWithoutViews(query: Query): boolean {
-    if (!query.rows.time || query.estimableCount !== undefined) return true;
-    const isUnfiltered = query.rows.conditions.length === 0 && query.rows.joins.length === 0;
-    return (
-      isUnfiltered &&
-      !query.total &&
-      listsNewestFirst(query) &&
-      query.offset + (query.limit ?? Infinity) <= 1000
+  /** The work of answering `query` over a range with no index, in rows that the engine goes through. */
+  workOf(query: Query, plan = this.plan(query)): (range: TimeRange) => number {
+    const statistics = this.statisticsOf(query);
+    if (plan.kind === 'columns') {
+      const density = plan.cached.version.table.rows / Math.max(1, statistics.count);
+      return (range) =>
+        MEMORY_ROW_COST * density * recordsIn(statistics, [intersect(range, query.rows.range)]);
+    }
+    const { routes } = plan.kind === 'engine' ? plan : this.enginePlan(query);
+    return (range) =>
+      sumOf(subqueriesOf(query).entries(), ([i, subquery]) => this.router.work(subquery, routes[i]!, range));
+  }
+
+  /** One statement that answers `query`. */
+  statement(query: Query, { routes }: EnginePlan): Select {
+    const sole = query.groups ? undefined : soleInput(routes[0]!);
+    if (sole) return translate(query, sole);
+    return finish(
+      query,
+      subqueriesOf(query).map((subquery, i) => relationOf(subquery, routes[i]!)),
     );
   }
 
-  async #compute(query: Query): Promise<Json[]> {
-    this.hasComputed = true;
-    const listed = this.listed(query);
-    if (listed) {
-      this.#read(listed.listing);
-      return listed.rows;
-    }
-    const extent = this.extentOf(query);
-    if (extent && query.limit !== undefined && !query.total && listsNewestFirst(query))
-      return newestRecords(this, query, extent);
-    const plan = this.memoryPlan(query);
-    if (!plan) return this.run(query);
-
-    const [need] = needsOf(query) as [Need];
-    const pieces = plan.edges.length > 0 ? piecesOf(need, this.route(need, plan.edges)) : [];
-    const edges =
-      pieces.length > 0 ? this.snapshot.columns(unionAll(pieces) as Select, this.signal) : undefined;
-    for (const { resident } of plan.reads) this.#read(resident);
-    // The statements of the request start first.
-    const turn = this.#needsEngine || edges ? yieldToEventLoop() : undefined;
-    return (await plan.run(this.signal, turn, edges)) ?? this.run(query);
-  }
-
-  #read(resident: Resident): void {
-    this.shared.residents.touch(resident);
-    this.viewsRead.add(resident.name);
-  }
-
   /** One row beyond the limit shows that there are too many, so the rest are never computed. */
-  #withinRowLimit(query: Query): Select {
-    const { mostRows } = this.shared;
+  statementWithinLimit(query: Query, plan: EnginePlan): Select {
+    const { mostRows } = this.state;
     const { rows, groups, total, limit = Infinity, offset } = query;
-    const { count, span } = this.#statistics(query);
-    if (total || Math.min(limit, count - offset) <= mostRows) return this.statement(query);
+    const { count, span } = this.statisticsOf(query);
+    if (total || Math.min(limit, count - offset) <= mostRows) return this.statement(query, plan);
     const isWhole =
-      rows.conditions.length + rows.joins.length === 0 &&
+      isAlways(rows.filter) &&
+      rows.joins.length === 0 &&
       isDeepStrictEqual(intersect(span!, rows.range), span);
     if (isWhole && !groups) throw tooManyRows(mostRows);
     // A listing's limit is in its parts too.
     return groups
-      ? { ...this.statement(query), limit: mostRows + 1 }
-      : this.statement({ ...query, limit: mostRows + 1 });
+      ? { ...this.statement(query, plan), limit: mostRows + 1 }
+      : this.statement({ ...query, limit: mostRows + 1 }, plan);
   }
 
-  #isCached(query: Query): boolean {
-    return this.shared.isOn && this.shared.cache.has(this.keyOf(query));
+  /** The part of the query's range that has records. A lookup dataset has no time. */
+  extentOf(query: Query): TimeRange | undefined {
+    const { span } = this.statisticsOf(query);
+    const extent = query.rows.time && span && intersect(span, query.rows.range);
+    return extent && !isEmpty(extent) ? extent : undefined;
+  }
+
+  /** The share of the dataset's records that lie in the query's range. */
+  shareOf(query: Query): number {
+    const statistics = this.statisticsOf(query);
+    return recordsIn(statistics, [query.rows.range]) / Math.max(1, statistics.count);
   }
 
   /** The same for two queries only if their answers are. */
-  readonly keyOf = memoized((query: Query): string =>
-    stringifyJson([datasetsRead(query).map((name) => this.catalog.revision(name)), query.spec]),
-  );
+  keyOf(query: Query): string {
+    const revisions = datasetsRead(query).map((name) => this.catalog.revision(name));
+    return `${revisions.join()} ${query.estimableCount === undefined} ${fingerprint(query)}`;
+  }
 
-  #statistics({ rows }: Query): Statistics {
+  statisticsOf({ rows }: Query): Statistics {
     return this.catalog.statistics(rows.dataset.name);
+  }
+
+  #suitsMemory(query: Query): boolean {
+    const { isOn, unfit } = this.state;
+    const isSmall = ({ dataset }: { dataset: string }): boolean =>
+      this.catalog.statistics(dataset).count <= MOST_LOOKED_UP;
+    return (
+      isOn &&
+      canFinish(query) &&
+      (query.groups?.lookups.every(isSmall) ?? true) &&
+      !unfit.has(chartText(query))
+    );
+  }
+
+  #isWorthEngineIndex(query: Query): boolean {
+    return this.workOf(query, this.enginePlan(query))(ALL_TIME) >= this.state.thresholds.indexRows;
+  }
+
+  #memoryPlan(query: Query): Plan | undefined {
+    if (!this.#suitsMemory(query)) return undefined;
+    const { tables, indexes, thresholds, memory } = this.state;
+    const access = accessOf(query, this.catalog);
+    const cached = access && tables.get(access);
+    const ofEngine = query.groups && indexes.choose(query, revisionScope(this, query));
+    // An index that the engine built while the columns were loading serves to the end of its gesture.
+    if (ofEngine && memory.get(ofEngine.key)) return { kind: 'engineIndex', index: ofEngine };
+    if (!cached?.isReady(this, access!.required))
+      return ofEngine && this.#isWorthEngineIndex(query)
+        ? { kind: 'engineIndex', index: ofEngine }
+        : undefined;
+    const plan = { kind: 'columns', cached, access: access! } as const;
+    if (!query.groups || cached.version.table.rows < thresholds.indexRows) return plan;
+    const scope = tableScope(cached.version);
+    const field = this.isLive && (timeOf(query.rows.dataset) ?? access!.required.find(({ isBag }) => !isBag));
+    const brush = field && cached.isReady(this, [field]) && brushOn(query, field);
+    return { ...plan, index: brush ? choiceOf(query, scope, brush) : indexes.choose(query, scope) };
   }
 }

@@ -5,7 +5,7 @@ import type { Json, JsonObject } from '../base/json.js';
 import type { Dewberry } from '../core/dewberry.js';
 import type { CallOptions } from '../core/requests.js';
 import type { Request } from '../dsl/request.js';
-import type { Frame } from '../planner/slicing/progressive.js';
+import type { Frame } from '../planner/frame.js';
 import type { Visit } from './monitor.js';
 
 /** Resolves once the text has left the process, or can no longer leave it. */

@@ -7,7 +7,7 @@ import { Semaphore } from '../base/semaphore.js';
 import type { Dewberry } from '../core/dewberry.js';
 import type { Caller } from '../core/shares.js';
 import { check } from '../dsl/check.js';
-import { cancelSchema } from '../dsl/request.js';
+import { cancelSchema, prefetchSchema } from '../dsl/request.js';
 import type { Request } from '../dsl/request.js';
 import { Exchange } from './exchange.js';
 import type { Asking, Send } from './exchange.js';
@@ -24,7 +24,10 @@ interface Running {
   readonly controller: AbortController;
 }
 
-export type Responder = (exchange: Exchange, send: Send, asking: Asking) => Promise<void>;
+export interface Responder {
+  readonly respond: (exchange: Exchange, send: Send, asking: Asking) => Promise<void>;
+  readonly prefetch?: Dewberry['prefetch'];
+}
 
 interface Context {
   readonly caller: Caller;
@@ -39,17 +42,17 @@ function categoryOf(wrap: Partial<JsonObject> | undefined): Json | undefined {
 
 /** What a socket does with a request, by its path. */
 export function respondersFor(dewberry: Dewberry, prefix: string): ReadonlyMap<string, Responder> {
-  const answer: Responder = async (exchange, send, asking) => {
+  const answer: Responder['respond'] = async (exchange, send, asking) => {
     await exchange.answer(dewberry, send, asking);
     if (exchange.isStreamed) await send(exchange.encode({ key: 'done' }));
   };
-  const checkViews: Responder = async (exchange, send) => {
+  const checkViews: Responder['respond'] = async (exchange, send) => {
     const plans = await dewberry.explain(exchange.request as Request);
     await send(exchange.encode(plans.map(({ reads }) => reads.some(({ kind }) => kind !== 'dataset'))));
   };
-  return new Map([
-    [`${prefix}/ws`, answer],
-    [`${prefix}/checkQuerySolvableByView`, checkViews],
+  return new Map<string, Responder>([
+    [`${prefix}/ws`, { respond: answer, prefetch: dewberry.prefetch.bind(dewberry) }],
+    [`${prefix}/checkQuerySolvableByView`, { respond: checkViews }],
   ]);
 }
 
@@ -59,16 +62,19 @@ export class Session {
   readonly #unsent = new Semaphore(MOST_UNSENT_ANSWERS);
   /** Bare answers carry no name, so they are sent in the order of their requests. */
   #lastBare: Promise<unknown> = Promise.resolve();
-
   #waitingBytes = 0;
+  #hint?: AbortController;
 
   constructor(
     private readonly socket: WebSocket,
-    private readonly respond: Responder,
+    private readonly responder: Responder,
     private readonly context: Context,
   ) {
     socket.on('message', (data: Buffer) => this.#receive(data.toString()));
-    socket.on('close', () => this.#end(() => true));
+    socket.on('close', () => {
+      this.#hint?.abort();
+      this.#end(() => true);
+    });
     // ws closes the socket after an error, with a code that says why.
     socket.on('error', () => undefined);
   }
@@ -89,6 +95,7 @@ export class Session {
       // Browsers cannot send WebSocket pings.
       if (isObject(message) && 'ping' in message)
         return void this.#send(stringifyJson({ pong: message.ping }));
+      if (isObject(message) && 'prefetch' in message) return this.#prefetch(message);
       if (!isObject(message) || !('cancel' in message))
         return this.#start(new Exchange(message), text.length);
       const category = categoryOf(check(cancelSchema, message).cancel);
@@ -99,6 +106,19 @@ export class Session {
       this.#lastBare = this.#lastBare.then(() => this.#send(error));
       visit.end();
     }
+  }
+
+  /** A hint gets no answer, not even an error, which a client would take for that of its next request. */
+  #prefetch(message: JsonObject): void {
+    this.#hint?.abort();
+    const { signal } = (this.#hint = new AbortController());
+    const { caller, requireOpen } = this.context;
+    const run = async (): Promise<void> => {
+      requireOpen();
+      const { prefetch: request, field } = check(prefetchSchema, message);
+      await this.responder.prefetch?.(request as Request, field, { signal, caller });
+    };
+    run().catch(() => undefined);
   }
 
   #start(exchange: Exchange, bytes: number): void {
@@ -121,7 +141,7 @@ export class Session {
       await turn;
       if (!signal.aborted) await this.#send(text);
     };
-    const respond = (): Promise<void> => this.respond(exchange, send, { signal, caller, visit });
+    const respond = (): Promise<void> => this.responder.respond(exchange, send, { signal, caller, visit });
 
     this.#waitingBytes += bytes;
     try {

@@ -13,9 +13,17 @@ function holdings({ definition }: ViewInfo): string {
     where,
     fields,
     keys = [],
+    grainMillis,
     states,
-  } = definition as { where?: string; fields?: string[]; keys?: string[]; states?: string[] };
-  const what = fields?.join(', ') ?? `${states!.join(', ')} by ${['time', ...keys].join(', ')}`;
+  } = definition as {
+    where?: string;
+    fields?: string[];
+    keys?: string[];
+    states?: string[];
+    grainMillis?: number;
+  };
+  const what =
+    fields?.join(', ') ?? `${states!.join(', ')} by ${(grainMillis ? ['time', ...keys] : keys).join(', ')}`;
   return where ? `${what} where ${where}` : what;
 }
 

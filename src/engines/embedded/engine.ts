@@ -50,7 +50,6 @@ async function openStore(folder: DataFolder, memoryBytes: number | undefined): P
 
 /** SQL++ on DuckDB, stored in one folder. */
 export class EmbeddedEngine implements Engine {
-  readonly hasSerials = true;
   readonly #writer = new Semaphore(1);
   #reopening?: Promise<Store>;
   #isClosed = false;

@@ -42,7 +42,6 @@ function bytesSql({ type, sql }: Leaf): string {
 }
 
 export class EmbeddedSnapshot implements Snapshot {
-  readonly hasSerials = true;
   /** Tables that only this snapshot's own connection sees, by the name that queries use. */
   protected readonly kept = new Map<string, SqlTable>();
   readonly #forks: Snapshot[] = [];
@@ -153,6 +152,10 @@ export class EmbeddedSnapshot implements Snapshot {
     if (this.#isReleased) fork.release();
     this.#forks.push(fork);
     return fork;
+  }
+
+  nextSerial(dataset: string): number {
+    return this.own.state.tables.get(dataset)!.nextSerial;
   }
 
   explain(query: Expr): string[] {

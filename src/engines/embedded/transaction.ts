@@ -20,7 +20,6 @@ import { upsert } from './upsert.js';
 import { widenFor } from './widen.js';
 
 export class EmbeddedTransaction implements Transaction, State {
-  readonly hasSerials = true;
   readonly version: number;
   readonly tables: Map<string, Table>;
   readonly derived: Map<string, SqlTable>;

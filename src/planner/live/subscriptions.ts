@@ -1,128 +1,113 @@
+import { EventEmitter, once } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { DewberryError } from '../../base/errors.js';
-import { deepFreeze, stringifyJson } from '../../base/json.js';
+import { deepFreeze } from '../../base/json.js';
 import type { Json } from '../../base/json.js';
 import { hull } from '../../base/ranges.js';
+import { SingleFlight } from '../../base/single-flight.js';
+import { Catalog } from '../../catalog/catalog.js';
+import { fingerprint } from '../../dsl/fingerprint.js';
 import { datasetsRead } from '../../dsl/query.js';
 import type { Query } from '../../dsl/query.js';
 import type { Dataset } from '../../dsl/registration.js';
 import { resolveQuery } from '../../dsl/resolve.js';
 import type { Cursor, Engine } from '../../engines/engine.js';
-import type { Accelerators } from '../accelerators.js';
+import { Execution } from '../execution.js';
+import type { Frame } from '../frame.js';
 import { Planner } from '../planner.js';
-
-import type { Frame } from '../slicing/progressive.js';
+import type { PlannerState } from '../state.js';
 import { LiveQuery } from './live-query.js';
 
-/** What a subscriber has been sent. */
+/** A batch's answer as of one revision. */
 export interface Answered {
   readonly revision: number;
-  readonly results: readonly Json[][];
+  readonly frame: Frame;
 }
 
-function isSame(a: readonly Json[][], b: readonly Json[][]): boolean {
+function isSame({ results: a }: Frame, { results: b }: Frame): boolean {
   return a.every(
     (rows, i) => rows === b[i] || (rows.length === b[i]!.length && isDeepStrictEqual(rows, b[i])),
   );
 }
 
-/** One batch of queries, refreshed for all who subscribe to it. Writes that come during a refresh share the next one. */
-class Feed {
-  readonly listeners = new Set<() => void>();
-  latest?: { readonly revision: number; readonly frame: Frame };
-  failure?: { readonly error: unknown };
-  readonly #stop = new AbortController();
+/** One batch of queries on a cursor. */
+class LiveBatch {
+  readonly #live = new Map<Query, LiveQuery>();
   readonly #datasets = new Map<string, Dataset>();
-  #isStale = true;
-  #wake?: () => void;
+  #latest?: Answered;
 
   constructor(
     private queries: readonly Query[],
-    private readonly shared: Accelerators,
+    private readonly cursor: Cursor,
+    private readonly state: PlannerState,
   ) {}
 
-  changed(dataset: string): void {
-    if (!this.queries.some((query) => datasetsRead(query).includes(dataset))) return;
-    this.#isStale = true;
-    this.#wake?.();
+  isBehind(catalog: Catalog): boolean {
+    return this.queries
+      .flatMap(datasetsRead)
+      .some((name) => catalog.revision(name) > (this.#latest?.revision ?? -1));
   }
 
-  stop(): void {
-    this.#stop.abort();
-    this.#wake?.();
-  }
-
-  fail(error: unknown): void {
-    this.failure ??= { error };
-    this.stop();
-    for (const listener of this.listeners) listener();
-  }
-
-  async run(engine: Engine): Promise<void> {
-    const { signal } = this.#stop;
-    let cursor: Cursor | undefined;
-    try {
-      cursor = await engine.cursor();
-      const live = new Map<Query, LiveQuery>();
-      while (!signal.aborted) {
-        if (!this.#isStale) await new Promise<void>((resolve) => (this.#wake = resolve));
-        this.#isStale = false;
-        if (!signal.aborted) await cursor.advance(() => this.#refresh(cursor!, live));
+  /** The frame is the same object as before if the answer is. */
+  async refresh(signal: AbortSignal): Promise<Answered> {
+    await this.cursor.advance(async () => {
+      const execution = new Execution(new Planner(this.cursor, this.state, true), signal);
+      const { planner, trace } = execution;
+      this.#resolve(planner.catalog);
+      const results: Json[][] = [];
+      try {
+        // Subscribers share the rows.
+        for (const query of this.queries)
+          results.push(deepFreeze(await this.#live.get(query)!.refresh(execution)));
+      } finally {
+        await trace.released();
       }
-    } catch (error) {
-      this.fail(error);
-    } finally {
-      cursor?.release();
-    }
+      trace.report();
+      const timeInterval =
+        hull(this.queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? this.queries[0]!.rows.range;
+      const [previous, frame] = [
+        this.#latest?.frame,
+        { results: deepFreeze(results), timeInterval, progress: 1 },
+      ];
+      this.#latest = {
+        revision: planner.catalog.revision(),
+        frame: previous && isSame(previous, frame) ? previous : frame,
+      };
+    });
+    return this.#latest!;
   }
 
-  async #refresh(cursor: Cursor, live: Map<Query, LiveQuery>): Promise<void> {
-    const planner = new Planner(cursor, this.shared, this.#stop.signal);
-    const { catalog } = planner;
-    // A dataset may have been deregistered, or registered again with another schema.
+  /** A dataset may have been deregistered, or registered again with another schema. */
+  #resolve(catalog: Catalog): void {
     const isCurrent = (query: Query): boolean =>
-      live.has(query) &&
+      this.#live.has(query) &&
       datasetsRead(query).every((name) => catalog.dataset(name) === this.#datasets.get(name));
     this.queries = this.queries.map((query) =>
       isCurrent(query) ? query : resolveQuery(query.spec, catalog.dataset),
     );
     for (const name of this.queries.flatMap(datasetsRead)) this.#datasets.set(name, catalog.dataset(name));
-
-    const results: Json[][] = [];
-    for (const query of this.queries) {
-      if (!live.has(query)) live.set(query, new LiveQuery(query, cursor, this.shared.log));
-      // Subscribers share the rows.
-      results.push(deepFreeze(await live.get(query)!.refresh(planner)));
-    }
-    const previous = this.latest?.frame;
-    const timeInterval =
-      hull(this.queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? this.queries[0]!.rows.range;
-    const frame =
-      previous && isSame(previous.results, results)
-        ? previous
-        : { results: deepFreeze(results), timeInterval, progress: 1 };
-    this.latest = { revision: catalog.revision(), frame };
-    for (const listener of this.listeners) listener();
+    for (const query of this.queries)
+      if (!this.#live.has(query)) this.#live.set(query, new LiveQuery(query, this.cursor));
   }
 }
 
-/** The open requests. Identical ones share a feed, which ends with the last of them. */
+/** The open requests. Identical ones share their refreshes, and writes that come during one share the next. */
 export class Subscriptions {
-  readonly #feeds = new Map<string, Feed>();
+  readonly #batches = new SingleFlight<Answered>({ isLast: () => false });
+  readonly #writes = new EventEmitter().setMaxListeners(0);
 
   constructor(
     private readonly engine: Engine,
-    private readonly shared: Accelerators,
+    private readonly state: PlannerState,
   ) {}
 
-  close(): void {
-    for (const feed of this.#feeds.values())
-      feed.fail(new DewberryError('unavailable', 'Dewberry is shutting down.'));
+  close(): Promise<void> {
+    return this.#batches.stop(new DewberryError('unavailable', 'Dewberry is shutting down.'));
   }
 
   /** To be called once a write has committed. */
-  changed(dataset: string): void {
-    for (const feed of this.#feeds.values()) feed.changed(dataset);
+  changed(): void {
+    this.#writes.emit('write');
   }
 
   /** Yields a frame whenever the answer differs from the last one, for `millis`. A slow reader skips to the newest. */
@@ -132,38 +117,40 @@ export class Subscriptions {
     millis: number,
     signal: AbortSignal,
   ): AsyncGenerator<Frame> {
-    const key = stringifyJson(queries.map(({ spec }) => spec));
-    let feed = this.#feeds.get(key);
-    if (!feed || feed.failure) {
-      this.#feeds.set(key, (feed = new Feed(queries, this.shared)));
-      void feed.run(this.engine);
-    }
-    let [wake, isOver] = [(): void => undefined, false];
-    const listener = (): void => wake();
-    const timer = setTimeout(() => ((isOver = true), wake()), millis);
-    feed.listeners.add(listener);
-    signal.addEventListener('abort', listener);
+    signal.throwIfAborted();
+    const end = new AbortController();
+    const leave = (): void => end.abort();
+    const timer = setTimeout(leave, millis);
+    signal.addEventListener('abort', leave);
+    const key = JSON.stringify(queries.map((query) => [fingerprint(query), query.estimableCount]));
+    let seen = answered.frame;
     try {
-      for (let [seen, isLast] = [undefined as Frame | undefined, false]; !isLast;) {
-        signal.throwIfAborted();
-        if (feed.failure) throw feed.failure.error;
-        isLast = isOver;
-        // The feed may still be behind the first answer, which did not come from it.
-        const { revision = -1, frame } = feed.latest ?? {};
-        if (frame && frame !== seen && revision > answered.revision) {
-          const isNews = seen !== undefined || !isSame(answered.results, frame.results);
-          seen = frame;
-          if (isNews) yield frame;
-        } else if (!isLast) await new Promise<void>((resolve) => (wake = resolve));
+      for await (const { revision, frame } of this.#batches.join(key, end.signal, (own) =>
+        this.#refreshes(queries, own),
+      )) {
+        // The batch may still be behind the first answer, which did not come from it.
+        if (revision > answered.revision && frame !== seen && !isSame(seen, frame)) yield (seen = frame);
       }
+    } catch (error) {
+      signal.throwIfAborted();
+      if (!end.signal.aborted) throw error;
     } finally {
       clearTimeout(timer);
-      signal.removeEventListener('abort', listener);
-      feed.listeners.delete(listener);
-      if (feed.listeners.size === 0) {
-        feed.stop();
-        if (this.#feeds.get(key) === feed) this.#feeds.delete(key);
+      signal.removeEventListener('abort', leave);
+    }
+  }
+
+  async *#refreshes(queries: readonly Query[], signal: AbortSignal): AsyncGenerator<Answered> {
+    const cursor = await this.engine.cursor();
+    try {
+      const batch = new LiveBatch(queries, cursor, this.state);
+      for (;;) {
+        while (!batch.isBehind(new Catalog(this.engine)))
+          await once(this.#writes, 'write', { signal }).catch(() => signal.throwIfAborted());
+        yield await batch.refresh(signal);
       }
+    } finally {
+      cursor.release();
     }
   }
 }

@@ -1,53 +1,55 @@
 import { sumOf } from '../../base/collections.js';
-import type { Json } from '../../base/json.js';
 import { hull } from '../../base/ranges.js';
 import type { TimeRange } from '../../base/ranges.js';
 import { newestPart } from '../../catalog/statistics.js';
+import { textOf } from '../../dsl/fields.js';
+import { hasKeyword } from '../../dsl/predicate.js';
 import type { Query } from '../../dsl/query.js';
+import { timeOf } from '../../dsl/resolve-rows.js';
 import type { Kept } from '../../engines/engine.js';
 import type { Expr } from '../../sqlpp/tree.js';
-import { SIDE_BY_SIDE } from '../planner.js';
-import type { Planner } from '../planner.js';
-import { searchesWords, shareScan } from '../shared-scan.js';
-import { Accumulator } from './accumulator.js';
+import { SIDE_BY_SIDE } from '../execution.js';
+import type { Execution } from '../execution.js';
+import type { Frame } from '../frame.js';
+import { shareScan } from '../shared-scan.js';
+import { EngineAccumulator, MemoryAccumulator } from './accumulator.js';
+import type { Accumulator } from './accumulator.js';
 import { fitsAtOnce, Pacer } from './pacer.js';
 
-/** One array of rows for each query. A sliced request adds the time covered so far, and its share of the records. */
-export interface Frame {
-  readonly results: Json[][];
-  readonly timeInterval?: TimeRange;
-  readonly progress?: number;
-  /** With `option.trace`: the time since the request came, and the views that it has read. */
-  readonly trace?: { readonly millis: number; readonly views: readonly string[]; readonly cached: boolean };
-}
+// The share of the first frame's budget that may go to waiting for an index.
+const WAITING_SHARE = 0.5;
 
-/** Walks time from newest to oldest, and yields the exact answer so far about every `budget` milliseconds. */
+/** Goes through time from newest to oldest, and yields the exact answer so far about every `budget` milliseconds. */
 export async function* progressively(
-  planner: Planner,
+  execution: Execution,
   queries: readonly Query[],
   budget: number,
   inDeltas: boolean,
 ): AsyncGenerator<Frame> {
-  const started = performance.now();
+  const [{ planner, trace }, started] = [execution, performance.now()];
+  const { rates, cache, isOn } = planner.state;
   const extent = hull(queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? emptyAt(queries[0]!);
-  const measures = new Map(
-    queries.map((query) => [query, planner.isQuick(query) ? undefined : planner.workOf(query)]),
-  );
+  await awaitIndexes(execution, queries, WAITING_SHARE * budget);
+  const slow = queries.filter((query) => !planner.isQuick(query));
+  const measures = new Map(slow.map((query) => [query, planner.workOf(query)]));
   const workOf = (some: readonly Query[], range: TimeRange): number =>
     sumOf(some, (query) => measures.get(query)?.(range) ?? 0);
   const totalWork = workOf(queries, extent);
-  const { rates } = planner.shared;
-  const knownRate = rates.of(queries);
+  const workload = slow.map((query) => [query, planner.plan(query).kind] as const);
+  const knownRate = totalWork > 0 ? rates.of(workload) : undefined;
   if (totalWork === 0 || fitsAtOnce(totalWork, budget, knownRate)) {
-    const results = await planner.answerAll(queries);
-    if (!fitsAtOnce(totalWork, budget)) rates.note(queries, (performance.now() - started) / totalWork);
+    const results = await execution.answerAll(queries);
+    if (totalWork > 0 && !fitsAtOnce(totalWork, budget))
+      rates.note(workload, (performance.now() - started) / totalWork);
     yield { results, timeInterval: extent, progress: 1 };
     return;
   }
 
-  const accumulators = await accumulatorsOf(planner, queries);
+  const accumulators = await Promise.all(
+    queries.map((query, i) => accumulatorOf(execution, query, i, inDeltas)),
+  );
   const unsliced = await Promise.all(
-    queries.map(async (query, i) => (accumulators[i] ? [] : planner.answer(query))),
+    queries.map(async (query, i) => (accumulators[i] ? [] : execution.answer(query))),
   );
   const pacer = new Pacer(budget, totalWork, knownRate);
   let [frameStart, cursor, busy] = [started, extent.end, 0];
@@ -61,8 +63,14 @@ export async function* progressively(
     if (work !== undefined) {
       const slice = work >= remaining ? unread : newestPart(unread, work, workIn);
       const sliceStart = performance.now();
-      const keep = (search: Expr): Promise<Kept> => planner.snapshot.keep(search, planner.signal);
-      await shareScan(planner, openQueries, keep, slice);
+      const keep = (search: Expr): Promise<Kept> => planner.snapshot.keep(search, execution.signal);
+      const inEngine = open.filter((accumulator) => accumulator instanceof EngineAccumulator);
+      await shareScan(
+        planner,
+        inEngine.map(({ query }) => query),
+        keep,
+        slice,
+      );
       cursor = slice.start;
       await Promise.all(open.map((accumulator) => accumulator.add(slice, cursor === extent.start)));
       pacer.sliceTook(workIn(slice), performance.now() - sliceStart);
@@ -72,7 +80,7 @@ export async function* progressively(
     const finishStart = performance.now();
     const results = await Promise.all(
       accumulators.map(async (accumulator, i) => {
-        if (accumulator) return inDeltas ? accumulator.delta() : accumulator.answer();
+        if (accumulator) return accumulator.frame();
         return inDeltas ? unsliced[i]!.splice(0) : unsliced[i]!;
       }),
     );
@@ -80,10 +88,11 @@ export async function* progressively(
     const timeInterval = { start: cursor, end: extent.end };
     const share = Math.min(0.999, workOf(queries, timeInterval) / totalWork);
     if (cursor === extent.start) {
-      rates.note(queries, (busy + performance.now() - frameStart) / totalWork);
-      queries.forEach((query, i) =>
-        planner.remember(query, inDeltas ? undefined : results[i], performance.now() - started),
-      );
+      rates.note(workload, (busy + performance.now() - frameStart) / totalWork);
+      for (const [i, query] of queries.entries()) {
+        if (accumulators[i] instanceof EngineAccumulator) trace.spent(query, performance.now() - started);
+        if (isOn && !inDeltas) cache.set(planner.keyOf(query), results[i]!);
+      }
     }
     busy += performance.now() - frameStart;
     yield { results, timeInterval, progress: cursor > extent.start ? share : 1 };
@@ -91,18 +100,41 @@ export async function* progressively(
   }
 }
 
-/** Queries run side by side, each on a snapshot of its own, unless they may share a search that only one would see. */
-async function accumulatorsOf(
-  planner: Planner,
-  queries: readonly Query[],
-): Promise<(Accumulator | undefined)[]> {
-  const { snapshot } = planner;
-  return Promise.all(
-    queries.map(async (query, i) => {
-      if (!query.rows.time) return undefined;
-      const isApart = i > 0 && i < SIDE_BY_SIDE && !searchesWords(query);
-      return new Accumulator(planner, isApart ? await snapshot.fork() : snapshot, query);
-    }),
+/** Starts the indexes that the plans read. Those that take longer than `millis` are left to later requests. */
+async function awaitIndexes(execution: Execution, queries: readonly Query[], millis: number): Promise<void> {
+  const { planner } = execution;
+  const builds = queries.flatMap((query) => {
+    const plan = planner.plan(query);
+    return 'index' in plan && plan.index && !planner.isQuick(query)
+      ? execution.buildIndex(query, plan).catch(() => undefined)
+      : [];
+  });
+  if (builds.length === 0) return;
+  let timer: NodeJS.Timeout | undefined;
+  await Promise.race([Promise.all(builds), new Promise((resolve) => (timer = setTimeout(resolve, millis)))]);
+  clearTimeout(timer);
+}
+
+async function accumulatorOf(
+  execution: Execution,
+  query: Query,
+  place: number,
+  inDeltas: boolean,
+): Promise<Accumulator | undefined> {
+  const { planner } = execution;
+  const [plan, time] = [planner.plan(query), timeOf(query.rows.dataset)];
+  if (!time) return undefined;
+  if (plan.kind === 'columns' && (query.groups || !inDeltas)) {
+    const table = (await execution.versionOf(plan))?.table;
+    if (table?.has(textOf(time.expr))) return new MemoryAccumulator(execution, query, inDeltas, table);
+  }
+  // Queries run side by side, each on a snapshot of its own, unless they may share a search that only one would see.
+  const isApart = place > 0 && place < SIDE_BY_SIDE && !hasKeyword(query.rows.filter);
+  return new EngineAccumulator(
+    execution,
+    query,
+    inDeltas,
+    isApart ? await planner.snapshot.fork() : planner.snapshot,
   );
 }
 

@@ -6,14 +6,15 @@ import { Catalog } from '../../catalog/catalog.js';
 import type { ChangeLog } from '../../catalog/change-log.js';
 import { newestPart, recordsIn } from '../../catalog/statistics.js';
 import { keyColumn } from '../../dsl/grouping.js';
+import { hasKeyword } from '../../dsl/predicate.js';
 import type { Draft, Engine, Snapshot } from '../../engines/engine.js';
 import { ascending, call, path, scan, select, variable } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import { relationOf } from './router.js';
-import type { Router } from './router.js';
-import { coverageUnit, dependenciesOf, needOf } from './shape.js';
-import type { Need, Shape } from './shape.js';
-import { saveView, shapeOf, stillValid, viewNamed } from './view.js';
+import type { Reader, Router } from './router.js';
+import { coverageUnit, dependenciesOf, subqueryFor } from './definition.js';
+import type { Subquery, ViewDefinition } from './definition.js';
+import { saveView, definitionOf, stillValid, viewNamed } from './view.js';
 import type { Segment, View } from './view.js';
 
 const SAMPLE_RECORDS = 200_000;
@@ -23,12 +24,12 @@ const MOST_ROWS = { rollup: 0.5, subset: 0.25, keyword: 0.5 };
 const SMALL_SEGMENT_ROWS = 100_000;
 const LARGEST_MERGE_ROWS = 8_000_000;
 
-export function isKeywordSubset({ kind, conditions }: Shape): boolean {
-  return kind === 'subset' && conditions.some(({ test }) => test === 'hasWord');
+export function isKeywordSubset({ kind, filter }: ViewDefinition): boolean {
+  return kind === 'subset' && hasKeyword(filter);
 }
 
-export function isSmallEnough(shape: Shape, rows: number, inputRows: number): boolean {
-  return rows <= inputRows * MOST_ROWS[isKeywordSubset(shape) ? 'keyword' : shape.kind];
+export function isSmallEnough(definition: ViewDefinition, rows: number, inputRows: number): boolean {
+  return rows <= inputRows * MOST_ROWS[isKeywordSubset(definition) ? 'keyword' : definition.kind];
 }
 
 /** The segments worth rewriting as one: the smallest, while the next is not much larger than they are together. */
@@ -42,63 +43,67 @@ export function segmentsToMerge({ segments }: View): Segment[] {
   return picked.length > 1 ? picked : [];
 }
 
-/** Computes shapes from one snapshot, through whatever views it already has. */
+/** Computes views from one snapshot, through whatever views it already has. */
 export class Builder {
+  readonly snapshot: Snapshot;
   readonly catalog: Catalog;
+  readonly router: Router;
 
   constructor(
-    readonly snapshot: Snapshot,
-    readonly router: Router,
+    reader: Reader,
     readonly signal: AbortSignal,
   ) {
-    this.catalog = new Catalog(snapshot);
+    ({ snapshot: this.snapshot, catalog: this.catalog, router: this.router } = reader);
   }
 
-  need(shape: Shape): Need {
-    return needOf(shape, this.catalog.dataset(shape.dataset));
+  subquery(definition: ViewDefinition): Subquery {
+    return subqueryFor(definition, this.catalog.dataset(definition.dataset));
   }
 
-  records(shape: Shape, ranges: Ranges): number {
-    return recordsIn(this.catalog.statistics(shape.dataset), ranges);
+  records(definition: ViewDefinition, ranges: Ranges): number {
+    return recordsIn(this.catalog.statistics(definition.dataset), ranges);
   }
 
-  /** About how many rows must be read to compute `need` over `ranges`. */
-  work(need: Need, ranges: Ranges): number {
-    return this.router.work(need, this.router.route(need, ranges));
+  /** About how many rows must be read to compute `subquery` over `ranges`. */
+  work(subquery: Subquery, ranges: Ranges): number {
+    return this.router.work(subquery, this.router.route(subquery, ranges));
   }
 
-  /** The newest of `ranges`, in whole units of `shape`, that takes about `work` rows to compute. */
-  newest(shape: Shape, ranges: Ranges, work: number, need = this.need(shape)): Ranges {
-    const reads = this.router.route(need, ranges);
-    const part = newestPart(hull(ranges)!, work, (range) => this.router.work(need, reads, range));
-    return overlap(ranges, alignedOutward([part], coverageUnit(shape)));
+  /** The newest of `ranges`, in whole units of the view, that takes about `work` rows to compute. */
+  newest(definition: ViewDefinition, ranges: Ranges, work: number): Ranges {
+    const subquery = this.subquery(definition);
+    const reads = this.router.route(subquery, ranges);
+    const part = newestPart(hull(ranges)!, work, (range) => this.router.work(subquery, reads, range));
+    return overlap(ranges, alignedOutward([part], coverageUnit(definition)));
   }
 
-  relation(need: Need, ranges: Ranges): Expr {
-    return relationOf(need, this.router.route(need, ranges));
+  relation(subquery: Subquery, ranges: Ranges): Expr {
+    return relationOf(subquery, this.router.route(subquery, ranges));
   }
 
   /** Tries the newest records, so that a view that would be too large is refused before it costs much. */
-  async looksSmallEnough(shape: Shape, ranges: Ranges): Promise<boolean> {
-    const sample = this.newest(shape, ranges, SAMPLE_RECORDS);
+  async looksSmallEnough(definition: ViewDefinition, ranges: Ranges): Promise<boolean> {
+    const sample = this.newest(definition, ranges, SAMPLE_RECORDS);
     const [rows] = await this.snapshot.query(
-      select(call('count'), { from: [scan(this.relation(this.need(shape), sample), 'p')] }),
+      select(call('count'), { from: [scan(this.relation(this.subquery(definition), sample), 'p')] }),
       this.signal,
     );
     return isSmallEnough(
-      shape,
+      definition,
       rows as number,
-      shape.kind === 'rollup' ? this.work(this.need(shape), sample) : this.records(shape, sample),
+      definition.kind === 'rollup'
+        ? this.work(this.subquery(definition), sample)
+        : this.records(definition, sample),
     );
   }
 
-  draft(shape: Shape, ranges: Ranges): Promise<Draft> {
-    const relation = this.relation(this.need(shape), ranges);
+  draft(definition: ViewDefinition, ranges: Ranges): Promise<Draft> {
+    const relation = this.relation(this.subquery(definition), ranges);
     const inTimeOrder = select(variable('p'), {
       from: [scan(relation, 'p')],
       orderBy: [ascending(path('p', keyColumn(0)))],
     });
-    return this.snapshot.draft(shape.kind === 'rollup' ? inTimeOrder : relation, this.signal);
+    return this.snapshot.draft(definition.kind === 'rollup' ? inTimeOrder : relation, this.signal);
   }
 }
 
@@ -117,12 +122,16 @@ export async function install(
   log: ChangeLog,
   { view, ranges, draft, catalog, millis }: Built,
 ): Promise<void> {
-  const shape = shapeOf(view);
+  const definition = definitionOf(view);
   const published = await draft.publish();
   await engine.transact(async (transaction) => {
     const now = new Catalog(transaction);
-    const dependencies = dependenciesOf(shape);
-    const valid = stillValid(ranges, log.between(catalog.revision(), now.revision(), dependencies), shape);
+    const dependencies = dependenciesOf(definition);
+    const valid = stillValid(
+      ranges,
+      log.between(catalog.revision(), now.revision(), dependencies),
+      definition,
+    );
     const dataset = `dewberry.segment_${randomBytes(8).toString('hex')}`;
     transaction.adopt(dataset, published);
 
@@ -133,7 +142,7 @@ export async function install(
     if (!current || (current.shape !== view.shape && view.declaredAs !== undefined) || valid.length === 0)
       return transaction.drop(dataset);
 
-    const records = recordsIn(catalog.statistics(shape.dataset), ranges);
+    const records = recordsIn(catalog.statistics(definition.dataset), ranges);
     const segments = [{ dataset, valid, rows: draft.rows, bytes: published.bytes, records }];
     for (const older of current.segments) {
       const left = subtract(older.valid, valid);

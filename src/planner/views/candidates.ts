@@ -1,18 +1,22 @@
 import { memoizedBy } from '../../base/collections.js';
 import type { Statistics } from '../../catalog/statistics.js';
-import type { Condition } from '../../dsl/conditions.js';
-import { RECORD } from '../../dsl/fields.js';
+import { RECORD, textOf, variablesIn } from '../../dsl/fields.js';
+import { stateText } from '../../dsl/grouping.js';
+import { residualOf } from '../../dsl/implication.js';
+import { conjunctsOf, hasKeyword, isAlways, isKeyword, split, testsIn } from '../../dsl/predicate.js';
+import type { Predicate, TestName } from '../../dsl/predicate.js';
+import { fits, GRAINS } from '../../dsl/time-bins.js';
 import type { Expr } from '../../sqlpp/tree.js';
-import { fits, GRAINS } from './grain.js';
-import { columnsRead, joinsOf, timeBinOf, variablesIn } from './match.js';
-import { stateText, textOf } from './shape.js';
-import type { Need, Rollup, Subset } from './shape.js';
+import type { Subquery, Rollup, Subset } from './definition.js';
+import { columnsRead, joinsOf, timeBinOf } from './match.js';
 
 // A brush ends inside a bin, and that bin is read from the records, so a bin should not hold too many of them.
 const MOST_RECORDS_IN_BIN = 100_000;
 const LEAST_BINS = 30;
 // A longer list is a map's viewport or a selection, and will not come again.
 const MOST_VALUES = 100;
+// The subjects of these tests make poor keys.
+const UNKEYED: readonly TestName[] = ['hasWord', 'hasItem', 'within', 'isNull', 'isNotNull'];
 
 function distinct<T>(items: readonly T[], text: (item: T) => string): T[] {
   return [...new Map(items.map((item) => [text(item), item]))]
@@ -20,100 +24,79 @@ function distinct<T>(items: readonly T[], text: (item: T) => string): T[] {
     .map(([, item]) => item);
 }
 
-function isShort({ values }: Condition): boolean {
-  return values.length <= MOST_VALUES;
+function isShort(predicate: Predicate): boolean {
+  return testsIn(predicate).every(({ values }) => values.length <= MOST_VALUES);
 }
 
-/** The subset of the records that pass `conditions`, with the columns that `needs` read from it. */
+/** The subset of the records that pass `filter`, with the columns that `subqueries` read from it. */
 export function subsetFor(
-  needs: readonly Need[],
-  conditions: readonly Condition[],
+  subqueries: readonly Subquery[],
+  filter: Predicate,
   more: readonly string[] = [],
 ): Subset {
-  const isKept = (condition: Condition): boolean =>
-    conditions.some((kept) => kept === condition || (kept.test === 'hasWord' && sameWord(kept, condition)));
-  const columns = new Set([
-    ...more,
-    ...needs.flatMap((need) => [
-      ...columnsRead(
-        need,
-        need.rows.conditions.filter((condition) => !isKept(condition)),
-      ),
-    ]),
+  const read = subqueries.flatMap((subquery) => [
+    ...columnsRead(subquery, residualOf(subquery.rows.filter, filter) ?? subquery.rows.filter),
   ]);
+  const columns = new Set([...more, ...read]);
   return {
     kind: 'subset',
-    dataset: needs[0]!.rows.dataset.name,
-    conditions,
+    dataset: subqueries[0]!.rows.dataset.name,
+    filter,
     columns: columns.has('') ? undefined : [...columns].sort(),
   };
 }
 
-function sameWord(a: Condition, b: Condition): boolean {
-  return b.test === 'hasWord' && a.values[0] === b.values[0] && textOf(a.subject) === textOf(b.subject);
+export function filterOnRecord({ rows }: Subquery): Predicate {
+  const isOnRecord = (conjunct: Predicate): boolean =>
+    testsIn(conjunct).every(({ subject }) => variablesIn(subject).every((name) => name === RECORD));
+  return split(rows.filter, isOnRecord)[0];
 }
 
-export function conditionsOnRecord({ rows }: Need): Condition[] {
-  return rows.conditions.filter(({ subject }) => variablesIn(subject).every((name) => name === RECORD));
-}
-
-/** The conditions worth a subset: keywords, which outlast the other filters of a session, or else all of them. */
-export function subsetConditions(need: Need): Condition[] {
-  const conditions = conditionsOnRecord(need);
-  const words = conditions.filter(({ test }) => test === 'hasWord');
-  return words.length > 0
-    ? words
-    : conditions.filter((condition) => isShort(condition) && condition.test !== 'isNotNull');
+/** The conjuncts worth a subset: keywords, which outlast the other filters of a session, or else all of them. */
+export function subsetFilter(subquery: Subquery): Predicate {
+  const filter = filterOnRecord(subquery);
+  const isSelective = (conjunct: Predicate): boolean =>
+    isShort(conjunct) && !(conjunct.kind === 'test' && conjunct.test === 'isNotNull');
+  return split(filter, hasKeyword(filter) ? isKeyword : isSelective)[0];
 }
 
 interface Rollups {
-  /** For the need, with any filter on its keys. */
+  /** For the subquery, with any filter on its keys. */
   readonly specific?: Rollup;
   /** With its other filtered fields as keys too. */
   readonly general?: Rollup;
-  /** One level further down in its hierarchies. */
-  readonly drilled?: Rollup;
 }
 
 export const rollupsFor = memoizedBy(
-  ({ rows, part }: Need, statistics: Statistics) => [part, rows.conditions, statistics],
-  (need, statistics): Rollups => {
-    const specific = rollupOf(need, statistics, false);
-    const below = need.part.grouping?.keys.flatMap((key) => key.below?.expr ?? []) ?? [];
-    return {
-      specific,
-      general: need.rows.conditions.length > 0 ? rollupOf(need, statistics, true) : undefined,
-      drilled:
-        specific && below.length > 0
-          ? { ...specific, keys: distinct([...specific.keys, ...below], textOf) }
-          : undefined,
-    };
-  },
+  ({ rows, part }: Subquery, statistics: Statistics) => [part, rows.filter, statistics],
+  (subquery, statistics): Rollups => ({
+    specific: rollupOf(subquery, statistics, false),
+    general: isAlways(subquery.rows.filter) ? undefined : rollupOf(subquery, statistics, true),
+  }),
 );
 
-function rollupOf(need: Need, { span, count }: Statistics, keysFilters: boolean): Rollup | undefined {
-  const { rows, part } = need;
+function rollupOf(subquery: Subquery, { span, count }: Statistics, keysFilters: boolean): Rollup | undefined {
+  const { rows, part } = subquery;
   if (!part.grouping || !span) return undefined;
-  const bins = part.grouping.keys.flatMap((key) => timeBinOf(key, need) ?? []);
+  const bins = part.grouping.keys.flatMap((key) => timeBinOf(key, subquery) ?? []);
   const keys: Expr[] = part.grouping.keys
-    .filter((key) => !timeBinOf(key, need))
+    .filter((key) => !timeBinOf(key, subquery))
     .flatMap((key) => [key, ...(key.above ?? [])].map(({ expr }) => expr));
-  if (keysFilters) {
-    const promoted = rows.conditions.filter(
-      ({ test }) => !['hasWord', 'hasItem', 'within', 'isNull', 'isNotNull'].includes(test),
-    );
-    keys.push(...promoted.map(({ subject }) => subject));
-  }
+  for (const tests of keysFilters ? conjunctsOf(rows.filter).map(testsIn) : [])
+    if (tests.every(({ test }) => !UNKEYED.includes(test))) keys.push(...tests.map(({ subject }) => subject));
   const keyTexts = keys.map(textOf);
-  const conditions = rows.conditions.filter(({ subject }) => !keyTexts.includes(textOf(subject)));
+  const [filter] = split(
+    rows.filter,
+    (conjunct) => !testsIn(conjunct).every(({ subject }) => keyTexts.includes(textOf(subject))),
+  );
   const wantedBins = Math.max(LEAST_BINS, count / MOST_RECORDS_IN_BIN);
   const fitting = GRAINS.filter((grain) => bins.every((bin) => fits(grain, bin, span)));
-  if (!conditions.every(isShort) || fitting.length === 0) return undefined;
+  if (!isShort(filter) || fitting.length === 0) return undefined;
   return {
     kind: 'rollup',
     dataset: rows.dataset.name,
-    joins: joinsOf(need),
-    conditions,
+    joins: joinsOf(subquery),
+    filter,
     keys: distinct(keys, textOf),
     states: distinct([{ kind: 'count' }, ...part.grouping.states], stateText),
     grain: fitting.find((grain) => (span.end - span.start) / grain >= wantedBins) ?? 1,

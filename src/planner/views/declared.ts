@@ -6,10 +6,9 @@ import { Catalog } from '../../catalog/catalog.js';
 import { badRequest } from '../../dsl/check.js';
 import type { ViewDeclaration } from '../../dsl/request.js';
 import { resolveQuery } from '../../dsl/resolve.js';
-import { partsOf } from '../../dsl/translate.js';
 import type { Transaction } from '../../engines/engine.js';
-import { conditionsOnRecord, rollupsFor, subsetFor } from './candidates.js';
-import { coverageUnit, stored } from './shape.js';
+import { filterOnRecord, rollupsFor, subsetFor } from './candidates.js';
+import { coverageUnit, stored, subqueriesOf } from './definition.js';
 import { dropView, saveView, viewsIn } from './view.js';
 import type { View } from './view.js';
 
@@ -25,24 +24,23 @@ export async function declareView(
   const query = at('query', () => resolveQuery(spec, catalog.dataset));
   const { rows } = query;
   if (!rows.time)
-    throw badRequest(`A view needs a time field, and ${rows.dataset.name} has none.`, 'query.dataset');
+    throw badRequest(`A view subqueries a time field, and ${rows.dataset.name} has none.`, 'query.dataset');
   const statistics = { span: SOME_YEAR, ...catalog.statistics(rows.dataset.name) };
 
-  const wanted = partsOf(query).map((part, i): View => {
-    const need = { rows, part };
-    const shape = part.grouping
-      ? rollupsFor(need, statistics).specific
-      : subsetFor([need], conditionsOnRecord(need));
-    if (!shape)
+  const wanted = subqueriesOf(query).map((subquery, i): View => {
+    const definition = subquery.part.grouping
+      ? rollupsFor(subquery, statistics).specific
+      : subsetFor([subquery], filterOnRecord(subquery));
+    if (!definition)
       throw badRequest(
         'A view cannot have a filter with more than 100 values, unless on one of its keys.',
         'query.filter',
       );
-    const range = alignedOutward([rows.range], coverageUnit(shape))[0] ?? ALL_TIME;
+    const range = alignedOutward([rows.range], coverageUnit(definition))[0] ?? ALL_TIME;
     return {
       name: i === 0 ? name : `${name}.${i + 1}`,
       declaredAs: name,
-      shape: stored(shape),
+      shape: stored(definition),
       range,
       segments: [],
       buildMillis: 0,

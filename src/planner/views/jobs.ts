@@ -2,8 +2,8 @@ import { alignedOutward, subtract } from '../../base/ranges.js';
 import type { Ranges } from '../../base/ranges.js';
 import type { ChangeLog } from '../../catalog/change-log.js';
 import type { Builder } from './builder.js';
-import { coverageUnit, dependenciesOf } from './shape.js';
-import type { Shape } from './shape.js';
+import { coverageUnit, dependenciesOf } from './definition.js';
+import type { ViewDefinition } from './definition.js';
 
 /** Time that a write touched this lately is left to the records, since the next write would outdate it again. */
 export const SETTLE_MILLIS = 500;
@@ -28,8 +28,6 @@ export interface Job {
   readonly work: number;
   /** Queries are quick without it, so it waits for a lull. */
   readonly canWait?: boolean;
-  /** It is short, and stopping it would cost about as much as finishing it. */
-  readonly insists?: boolean;
   /** Says whether the view is worth going on with. */
   run(): Promise<boolean>;
 }
@@ -38,12 +36,15 @@ export interface Job {
 export function missingTime(
   builder: Builder,
   log: ChangeLog,
-  shape: Shape,
+  definition: ViewDefinition,
   wanted: Ranges,
   covered: Ranges,
 ): Ranges {
-  const unsettled = alignedOutward(log.recently(SETTLE_MILLIS, dependenciesOf(shape)), coverageUnit(shape));
+  const unsettled = alignedOutward(
+    log.recently(SETTLE_MILLIS, dependenciesOf(definition)),
+    coverageUnit(definition),
+  );
   const missing = subtract(subtract(wanted, covered), unsettled);
   const isChasing = covered.length > 0 && unsettled.length > 0;
-  return isChasing && builder.records(shape, missing) < LEAST_AMID_WRITES ? [] : missing;
+  return isChasing && builder.records(definition, missing) < LEAST_AMID_WRITES ? [] : missing;
 }

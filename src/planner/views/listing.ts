@@ -1,20 +1,19 @@
 import { overlap } from '../../base/ranges.js';
 import type { Ranges } from '../../base/ranges.js';
-import { Catalog } from '../../catalog/catalog.js';
 import { recordsIn } from '../../catalog/statistics.js';
-import { conditionsExpr } from '../../dsl/conditions.js';
-import type { Snapshot } from '../../engines/engine.js';
+import { textOf } from '../../dsl/fields.js';
+import { stateText } from '../../dsl/grouping.js';
+import { whereOf } from '../../dsl/predicate.js';
 import { print } from '../../sqlpp/printer.js';
-import type { Accelerators } from '../accelerators.js';
-
-import { stateText, textOf } from './shape.js';
-import type { Shape } from './shape.js';
-import { coverageOf, shapeOf, sizeOf, viewsOf } from './view.js';
+import type { PlannerState } from '../state.js';
+import type { Reader } from './router.js';
+import type { ViewDefinition } from './definition.js';
+import { coverageOf, definitionOf, sizeOf, viewsOf } from './view.js';
 
 export interface ViewInfo {
   readonly name: string;
   readonly dataset: string;
-  readonly kind: Shape['kind'];
+  readonly kind: ViewDefinition['kind'];
   readonly storage: 'disk' | 'memory';
   readonly declared: boolean;
   /** What it holds, with expressions in SQL++. */
@@ -28,60 +27,54 @@ export interface ViewInfo {
   readonly hits: number;
 }
 
-function definitionOf(shape: Shape): object {
-  const filter = conditionsExpr(shape.conditions);
+function inWords(definition: ViewDefinition): object {
+  const filter = whereOf(definition.filter);
   const where = filter && print(filter);
-  if (shape.kind === 'subset') return { where, fields: shape.columns ?? ['*'] };
-  const joins = shape.joins.map(({ expr, as }) => `${textOf(expr)} AS ${as}`);
+  if (definition.kind === 'subset') return { where, fields: definition.columns ?? ['*'] };
+  const joins = definition.joins.map(({ expr, as }) => `${textOf(expr)} AS ${as}`);
   return {
     where,
     joins,
-    grainMillis: shape.grain,
-    keys: shape.keys.map(textOf),
-    states: shape.states.map(stateText),
+    grainMillis: definition.grain || undefined,
+    keys: definition.keys.map(textOf),
+    states: definition.states.map(stateText),
   };
 }
 
-export function listViews(snapshot: Snapshot, shared: Accelerators): ViewInfo[] {
-  const catalog = new Catalog(snapshot);
-  const describe = (
-    shape: Shape,
-    valid: Ranges,
-    own: Pick<ViewInfo, 'name' | 'storage' | 'declared' | 'rows' | 'bytes'>,
-  ): ViewInfo => {
-    const statistics = catalog.statistics(shape.dataset);
+export function listViews({ snapshot, catalog }: Reader, state: PlannerState): ViewInfo[] {
+  const hitsOf = (name: string): number => state.usageOf(name)?.hits ?? 0;
+  const onDisk = viewsOf(snapshot).map((view): ViewInfo => {
+    const [definition, valid] = [definitionOf(view), coverageOf(view)];
+    const statistics = catalog.statistics(definition.dataset);
     return {
-      ...own,
-      dataset: shape.dataset,
-      kind: shape.kind,
-      definition: definitionOf(shape),
+      name: view.name,
+      storage: 'disk',
+      declared: view.declaredAs !== undefined,
+      rows: sizeOf(view, 'rows'),
+      bytes: sizeOf(view, 'bytes'),
+      dataset: definition.dataset,
+      kind: definition.kind,
+      definition: inWords(definition),
       coverage: overlap(valid, statistics.span ? [statistics.span] : []),
       coveredShare: statistics.count > 0 ? Math.min(1, recordsIn(statistics, valid) / statistics.count) : 1,
-      hits: shared.usageOf(own.name)?.hits ?? 0,
+      hits: hitsOf(view.name),
     };
-  };
-  return [
-    ...viewsOf(snapshot).map((view) => {
-      const size = { rows: sizeOf(view, 'rows'), bytes: sizeOf(view, 'bytes') };
-      return describe(shapeOf(view), coverageOf(view), {
-        name: view.name,
-        storage: 'disk',
-        declared: view.declaredAs !== undefined,
-        ...size,
-      });
-    }),
-    // One may have been loaded just as its dataset was dropped.
-    ...shared.residents
-      .current(catalog)
-      .filter(({ shape }) => catalog.has(shape.dataset))
-      .map(({ name, shape, coverage, rows, bytes }) =>
-        describe(shape, coverage, {
-          name,
-          storage: 'memory',
-          declared: false,
-          rows,
-          bytes,
-        }),
-      ),
-  ];
+  });
+  // One may have been loaded just as its dataset was dropped.
+  const inMemory = state.memory.entries().flatMap(({ view, bytes, datasets: [dataset] }): ViewInfo[] => {
+    if (!view || !catalog.has(dataset!)) return [];
+    const [{ name, definition, rows, share }, { span }] = [view, catalog.statistics(dataset!)];
+    const coverage = span && share === 1 ? [span] : [];
+    const own = {
+      name,
+      storage: 'memory',
+      declared: false,
+      rows,
+      bytes,
+      dataset: dataset!,
+      kind: definition.kind,
+    } as const;
+    return [{ ...own, definition: inWords(definition), coverage, coveredShare: share, hits: hitsOf(name) }];
+  });
+  return [...onDisk, ...inMemory];
 }

@@ -1,50 +1,47 @@
 import { memoizedBy } from '../../base/collections.js';
 import type { TimeRange } from '../../base/ranges.js';
-import type { Condition } from '../../dsl/conditions.js';
-import { RECORD } from '../../dsl/fields.js';
-import { keyColumn } from '../../dsl/grouping.js';
-import { binStartExpr } from '../../dsl/keys.js';
-import type { Key, TimeBin } from '../../dsl/keys.js';
+import { RECORD, textOf } from '../../dsl/fields.js';
+import { keyColumn, stateIndex } from '../../dsl/grouping.js';
+import { residualOf } from '../../dsl/implication.js';
+import type { Key } from '../../dsl/keys.js';
+import { mapTests, testsIn } from '../../dsl/predicate.js';
+import type { Predicate } from '../../dsl/predicate.js';
+import { binStartExpr, fits } from '../../dsl/time-bins.js';
+import type { TimeBin } from '../../dsl/time-bins.js';
 import { path } from '../../sqlpp/build.js';
 import type { Expr, FromTerm } from '../../sqlpp/tree.js';
 import { childrenOf, stepsOf } from '../../sqlpp/walk.js';
-import { fits } from './grain.js';
-import { residualOf } from './implication.js';
-import { joinsText, stateText, stored, textOf } from './shape.js';
-import type { Need, Rollup, Subset } from './shape.js';
+import { joinsText, stored } from './definition.js';
+import type { Subquery, Rollup, Subset } from './definition.js';
 
 /** The variable that stands for a row of a rollup, and that row's time. */
 export const ROLLED = 'v';
 export const ROLLED_TIME = path(ROLLED, keyColumn(0));
 
-/** A need in terms of a rollup's columns. */
+/** A subquery in terms of a rollup's columns. */
 export interface RollupMatch {
   readonly keys: readonly Expr[];
-  /** For each state of the need, its index in the rollup. */
+  /** For each state of the subquery, its index in the rollup. */
   readonly states: readonly number[];
-  readonly residual: readonly Condition[];
+  readonly residual: Predicate;
 }
 
-export function joinsOf({ rows, part }: Need): readonly FromTerm[] {
+export function joinsOf({ rows, part }: Subquery): readonly FromTerm[] {
   return part.grouping?.unnest ? [...rows.joins, part.grouping.unnest] : rows.joins;
 }
 
 const joinsTextOf = memoizedBy(
-  ({ rows, part }: Need) => [part, rows.joins],
-  (need) => joinsText(joinsOf(need)),
+  ({ rows, part }: Subquery) => [part, rows.joins],
+  (subquery) => joinsText(joinsOf(subquery)),
 );
 
 /** How `key` bins the dataset's own time, if it does. */
-export function timeBinOf({ binned }: Key, { rows }: Need): TimeBin | undefined {
-  return binned && rows.time && textOf(binned.time) === textOf(rows.time) ? binned.bin : undefined;
+export function timeBinOf({ binning }: Key, { rows }: Subquery): TimeBin | undefined {
+  return binning && rows.time && textOf(binning.of.expr) === textOf(rows.time) ? binning.time : undefined;
 }
 
-export function variablesIn(expr: Expr): string[] {
-  return expr.kind === 'variable' ? [expr.name] : childrenOf(expr).flatMap(variablesIn);
-}
-
-/** The dotted names that `need` reads besides the time and its filter, with `conditions`. The whole record is `''`. */
-export function columnsRead({ rows, part }: Need, conditions: readonly Condition[]): Set<string> {
+/** The dotted names that a subquery reads if `filter` is left to check. The whole record is `''`. */
+export function columnsRead({ rows, part }: Subquery, filter: Predicate): Set<string> {
   const columns = new Set<string>();
   const visit = (expr: Expr): void => {
     const steps = stepsOf(expr);
@@ -52,34 +49,33 @@ export function columnsRead({ rows, part }: Need, conditions: readonly Condition
     else if (steps[0] === RECORD) columns.add(steps.slice(1).join('.'));
   };
   const joined = rows.joins.map((join) => ('on' in join ? join.on : join.expr));
-  [rows.time!, ...part.reads, ...joined, ...conditions.map(({ subject }) => subject)].forEach(visit);
+  [rows.time!, ...part.reads, ...joined, ...testsIn(filter).map(({ subject }) => subject)].forEach(visit);
   return columns;
 }
 
-/** The conditions left to check on the subset's records, if it has all that `need` reads. */
-export function matchSubset(need: Need, { conditions, columns }: Subset): Condition[] | undefined {
-  const residual = residualOf(need.rows.conditions, conditions);
+/** What is left to check on the subset's records, if it has all that the subquery reads. */
+export function matchSubset(subquery: Subquery, { filter, columns }: Subset): Predicate | undefined {
+  const residual = residualOf(subquery.rows.filter, filter);
   const hasColumns =
-    residual && (!columns || [...columnsRead(need, residual)].every((column) => columns.includes(column)));
+    residual &&
+    (!columns || [...columnsRead(subquery, residual)].every((column) => columns.includes(column)));
   return hasColumns ? residual : undefined;
 }
 
 export const matchRollup = memoizedBy(
-  ({ rows, part }: Need, rollup: Rollup, span: TimeRange) => [part, rows.conditions, span, rollup],
+  ({ rows, part }: Subquery, rollup: Rollup, span: TimeRange) => [part, rows.filter, span, rollup],
   rollupMatch,
 );
 
-function rollupMatch(need: Need, rollup: Rollup, span: TimeRange): RollupMatch | undefined {
-  const { grouping } = need.part;
-  const residual = grouping && residualOf(need.rows.conditions, rollup.conditions);
-  if (!residual || stored(rollup).joins !== joinsTextOf(need)) return undefined;
-  const states = grouping.states.map((state) =>
-    rollup.states.findIndex((other) => stateText(other) === stateText(state)),
-  );
+function rollupMatch(subquery: Subquery, rollup: Rollup, span: TimeRange): RollupMatch | undefined {
+  const { grouping } = subquery.part;
+  const residual = grouping && residualOf(subquery.rows.filter, rollup.filter);
+  if (!residual || stored(rollup).joins !== joinsTextOf(subquery)) return undefined;
+  const states = grouping.states.map((state) => stateIndex(rollup.states, state));
   if (states.includes(-1)) return undefined;
 
   const columns = new Map(rollup.keys.map((key, i) => [textOf(key), path(ROLLED, keyColumn(i + 1))]));
-  if (rollup.grain === 1) columns.set(textOf(need.rows.time!), ROLLED_TIME);
+  if (rollup.grain === 1) columns.set(textOf(subquery.rows.time!), ROLLED_TIME);
   let isComplete = true;
   const rewrite = (expr: Expr): Expr => {
     const column = columns.get(textOf(expr));
@@ -88,9 +84,9 @@ function rollupMatch(need: Need, rollup: Rollup, span: TimeRange): RollupMatch |
     return column ?? expr;
   };
   const keys = grouping.keys.map((key) => {
-    const bin = timeBinOf(key, need);
+    const bin = timeBinOf(key, subquery);
     return bin && fits(rollup.grain, bin, span) ? binStartExpr(ROLLED_TIME, bin) : rewrite(key.expr);
   });
-  const rewritten = residual.map((condition) => ({ ...condition, subject: rewrite(condition.subject) }));
+  const rewritten = mapTests(residual, (test) => ({ ...test, subject: rewrite(test.subject) }));
   return isComplete ? { keys, states, residual: rewritten } : undefined;
 }

@@ -3,16 +3,17 @@ import { ALL_TIME, alignedInward, overlap, subtract, union } from '../../base/ra
 import type { Ranges, TimeRange } from '../../base/ranges.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import { recordsIn } from '../../catalog/statistics.js';
-import { conditionsExpr } from '../../dsl/conditions.js';
 import { keyColumn, stateColumn } from '../../dsl/grouping.js';
 import type { Input } from '../../dsl/grouping.js';
+import { whereOf } from '../../dsl/predicate.js';
 import { inputOf, rangesExpr } from '../../dsl/translate.js';
+import type { Snapshot } from '../../engines/engine.js';
 import { allOf, datasetNamed, path, scan, select } from '../../sqlpp/build.js';
 import type { Expr, Select } from '../../sqlpp/tree.js';
 import { matchRollup, matchSubset, ROLLED, ROLLED_TIME } from './match.js';
 import type { RollupMatch } from './match.js';
-import type { Need, Shape } from './shape.js';
-import { shapeOf } from './view.js';
+import type { Subquery, ViewDefinition } from './definition.js';
+import { definitionOf } from './view.js';
 import type { View } from './view.js';
 
 // Up to this many ranges get a scan each, which skips all that lies between them. More share one scan.
@@ -21,14 +22,14 @@ const SEPARATE_RANGES = 3;
 /** A segment of a view, or a result that one request keeps for itself. */
 export interface Source {
   readonly view?: string;
-  readonly shape: Shape;
+  readonly definition: ViewDefinition;
   readonly collection: Expr;
   readonly valid: Ranges;
   /** Its rows for each record that it stands for. */
   readonly density: number;
 }
 
-/** Where a need is read over some time. With no source, that is the dataset itself. */
+/** Where a subquery is read over some time. With no source, that is the dataset itself. */
 export interface Read {
   readonly source?: Source;
   readonly ranges: Ranges;
@@ -42,7 +43,7 @@ type Match = Omit<Read, 'ranges'> & { readonly source: Source };
 export function sourcesOf(view: View): Source[] {
   return view.segments.map(({ dataset, valid, rows, records }) => ({
     view: view.name,
-    shape: shapeOf(view),
+    definition: definitionOf(view),
     collection: datasetNamed(dataset),
     valid,
     density: rows / Math.max(records, 1),
@@ -60,7 +61,7 @@ export function widened(range: TimeRange, span: TimeRange): Ranges {
   ];
 }
 
-/** Splits the time of a need among the views that are valid for it, smallest first, and leaves the rest to the dataset. */
+/** Splits the time of a subquery among the views that are valid for it, smallest first, and leaves the rest to the dataset. */
 export class Router {
   constructor(
     private readonly catalog: Catalog,
@@ -71,8 +72,8 @@ export class Router {
     this.sources = [...this.sources, source];
   }
 
-  route(need: Need, ranges?: Ranges): Read[] {
-    const { rows } = need;
+  route(subquery: Subquery, ranges?: Ranges): Read[] {
+    const { rows } = subquery;
     const { span } = this.catalog.statistics(rows.dataset.name);
     // Ranges are widened beyond the known records, where others may since have written.
     const known = (some: Ranges): Ranges => (span && this.catalog.isShared ? overlap(some, [span]) : some);
@@ -86,10 +87,10 @@ export class Router {
     const withRecords = (some: Ranges): Ranges =>
       some.filter(({ start, end }) => start < span.end && end > span.start);
     const reads: Read[] = [];
-    for (const { source, ...how } of this.#matches(need, span)) {
+    for (const { source, ...how } of this.#matches(subquery, span)) {
       const taken = alignedInward(
         overlap(left, source.valid),
-        source.shape.kind === 'rollup' ? source.shape.grain : 1,
+        source.definition.kind === 'rollup' ? source.definition.grain : 1,
       );
       left = subtract(left, taken);
       if (withRecords(taken).length > 0) reads.push({ source, ranges: withRecords(taken), ...how });
@@ -99,7 +100,7 @@ export class Router {
   }
 
   /** About how many rows `reads` go through within `range`. */
-  work({ rows }: Need, reads: readonly Read[], range = ALL_TIME): number {
+  work({ rows }: Subquery, reads: readonly Read[], range = ALL_TIME): number {
     const statistics = this.catalog.statistics(rows.dataset.name);
     return sumOf(
       reads,
@@ -107,21 +108,28 @@ export class Router {
     );
   }
 
-  #matches(need: Need, span: TimeRange): Match[] {
+  #matches(subquery: Subquery, span: TimeRange): Match[] {
     const matches = this.sources.flatMap((source): Match[] => {
-      const { shape } = source;
-      if (shape.dataset !== need.rows.dataset.name) return [];
-      if (shape.kind === 'subset') {
-        const conditions = matchSubset(need, shape);
+      const { definition } = source;
+      if (definition.dataset !== subquery.rows.dataset.name) return [];
+      if (definition.kind === 'subset') {
+        const filter = matchSubset(subquery, definition);
         const input = (ranges: Ranges): Input =>
-          inputOf({ ...need.rows, conditions: conditions! }, ranges, source.collection);
-        return conditions ? [{ source, input }] : [];
+          inputOf({ ...subquery.rows, filter: filter! }, ranges, source.collection);
+        return filter ? [{ source, input }] : [];
       }
-      const rolled = matchRollup(need, shape, span);
+      const rolled = matchRollup(subquery, definition, span);
       return rolled ? [{ source, rolled }] : [];
     });
     return matches.sort((a, b) => a.source.density - b.source.density);
   }
+}
+
+/** What one snapshot is read through. */
+export interface Reader {
+  readonly snapshot: Snapshot;
+  readonly catalog: Catalog;
+  readonly router: Router;
 }
 
 /** The input of `reads`, when they are one scan of records. */
@@ -130,13 +138,13 @@ export function soleInput(reads: readonly Read[]): Input | undefined {
   return reads.length === 1 && ranges.length <= 1 ? input?.(ranges) : undefined;
 }
 
-/** The merged relation of a need. */
-export function relationOf(need: Need, reads: readonly Read[]): Select {
+/** The merged relation of a subquery. */
+export function relationOf(subquery: Subquery, reads: readonly Read[]): Select {
   const sole = soleInput(reads);
-  return sole ? need.part.compute(sole) : need.part.merge(piecesOf(need, reads));
+  return sole ? subquery.part.compute(sole) : subquery.part.merge(piecesOf(subquery, reads));
 }
 
-export function piecesOf({ part }: Need, reads: readonly Read[]): Select[] {
+function piecesOf({ part }: Subquery, reads: readonly Read[]): Select[] {
   return reads.flatMap(({ source, ranges, input, rolled }) => {
     if (rolled) return [rolledPiece(source!.collection, rolled, ranges)];
     const scans = ranges.length <= SEPARATE_RANGES ? ranges.map((range) => [range]) : [ranges];
@@ -151,6 +159,6 @@ function rolledPiece(collection: Expr, { keys, states, residual }: RollupMatch, 
   ];
   return select(columns, {
     from: [scan(collection, ROLLED)],
-    where: allOf([rangesExpr(ROLLED_TIME, ranges), conditionsExpr(residual)]),
+    where: allOf([rangesExpr(ROLLED_TIME, ranges), whereOf(residual)]),
   });
 }

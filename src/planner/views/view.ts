@@ -4,8 +4,8 @@ import type { Ranges, TimeRange } from '../../base/ranges.js';
 import { outdatedBy } from '../../catalog/change-log.js';
 import type { Touch } from '../../catalog/change-log.js';
 import type { Reader, Snapshot, Transaction } from '../../engines/engine.js';
-import { coverageUnit, dependenciesOf, restored } from './shape.js';
-import type { Shape, StoredShape } from './shape.js';
+import { coverageUnit, dependenciesOf, restored } from './definition.js';
+import type { ViewDefinition, StoredDefinition } from './definition.js';
 
 const KEY_PREFIX = 'view:';
 const MAX_HOLES = 256;
@@ -24,7 +24,8 @@ export interface View {
   readonly name: string;
   /** The declaration that asked for it. Without one it was made automatically, and may be evicted. */
   readonly declaredAs?: string;
-  readonly shape: StoredShape;
+  /** Its definition, under the name that the stored format has for it. */
+  readonly shape: StoredDefinition;
   /** The time that it is meant to cover. */
   readonly range: TimeRange;
   /** Their valid ranges are disjoint. */
@@ -46,7 +47,7 @@ export function viewNamed({ metadata }: Reader, name: string): View | undefined 
   return metadata.get(KEY_PREFIX + name) as View | undefined;
 }
 
-export function shapeOf(view: View): Shape {
+export function definitionOf(view: View): ViewDefinition {
   return restored(view.shape);
 }
 
@@ -59,8 +60,8 @@ export function sizeOf({ segments }: View, unit: 'rows' | 'bytes'): number {
 }
 
 /** `valid` without the whole units that `outdated` touches. */
-export function stillValid(valid: Ranges, outdated: Ranges, shape: Shape): Ranges {
-  const left = subtract(valid, alignedOutward(outdated, coverageUnit(shape)));
+export function stillValid(valid: Ranges, outdated: Ranges, definition: ViewDefinition): Ranges {
+  const left = subtract(valid, alignedOutward(outdated, coverageUnit(definition)));
   return left.length <= MAX_HOLES ? left : subtract(left, coarsened(subtract(valid, left), MAX_HOLES / 2));
 }
 
@@ -76,12 +77,12 @@ export async function dropView(transaction: Transaction, view: View): Promise<vo
 /** Runs in the write's own transaction, so no snapshot and no crash can see the write with the old coverage. */
 export function outdateViews(transaction: Transaction, touch: Touch): void {
   for (const view of viewsIn(transaction)) {
-    const shape = shapeOf(view);
-    const outdated = alignedOutward(outdatedBy(touch, dependenciesOf(shape)), coverageUnit(shape));
+    const definition = definitionOf(view);
+    const outdated = alignedOutward(outdatedBy(touch, dependenciesOf(definition)), coverageUnit(definition));
     if (!view.segments.some(({ valid }) => overlap(valid, outdated).length > 0)) continue;
     const segments = view.segments.map((segment) => ({
       ...segment,
-      valid: stillValid(segment.valid, outdated, shape),
+      valid: stillValid(segment.valid, outdated, definition),
     }));
     saveView(transaction, { ...view, segments });
   }
@@ -89,7 +90,7 @@ export function outdateViews(transaction: Transaction, touch: Touch): void {
 
 export async function dropViewsOn(transaction: Transaction, name: string): Promise<void> {
   for (const view of viewsIn(transaction)) {
-    const { dataset, lookups } = dependenciesOf(shapeOf(view));
+    const { dataset, lookups } = dependenciesOf(definitionOf(view));
     if (dataset === name || lookups.includes(name)) await dropView(transaction, view);
   }
 }

@@ -1,0 +1,144 @@
+import { memoized, sumOf } from '../base/collections.js';
+import type { Pausable } from '../base/pausable.js';
+import { and } from '../dsl/predicate.js';
+import type { Predicate } from '../dsl/predicate.js';
+import type { Query } from '../dsl/query.js';
+import { arena } from './arena.js';
+import { cutOf, verdictsOn } from './brush.js';
+import type { Brush } from './brush.js';
+import { BucketTree } from './bucket-tree.js';
+import { filtersOf, passing } from './filter.js';
+import { Pairs } from './pairs.js';
+import { PartialAggregate } from './partial.js';
+import type { Aggregation } from './partial.js';
+import type { Partition } from './partition.js';
+import { aggregationsOf, scan } from './scan.js';
+import { allRows, masked, select } from './selection.js';
+import type { Block, Table } from './table.js';
+import { Unfit } from './vector.js';
+
+// Once writes leave this share of the rows to be read on each move, building it anew is cheaper.
+const MOST_UNINDEXED = 1 / 16;
+
+/** What writes have done to a table since its index was built. */
+interface Drift {
+  readonly indexed: readonly Block[];
+  readonly added: readonly Block[];
+  /** 1 for each bucket that has lost a row. */
+  readonly outdated: Uint8Array;
+}
+
+function* treeOf(
+  aggregation: Aggregation,
+  partition: Partition,
+  blocks: readonly Block[],
+  standing: Predicate,
+  mostBytes: number,
+): Pausable<BucketTree> {
+  const { scope, groups } = aggregation;
+  const [filters, pairs, cells] = [
+    filtersOf(standing, scope),
+    new Pairs(),
+    new PartialAggregate(aggregation, 0),
+  ];
+  for (const block of blocks) {
+    arena.reset();
+    const passed = passing(select(block), filters, scope);
+    if (!passed) continue;
+    const { selection, buckets } = partition.bucketsOf(passed);
+    const own = groups.of(selection);
+    cells.add(selection, pairs.numbersOf(buckets, partition.size, own, groups.size), pairs.size);
+    if (cells.bytes > mostBytes) throw new Unfit();
+    yield;
+  }
+  const [buckets, groupOf] = [pairs.firsts.subarray(0, pairs.size), pairs.seconds];
+  return yield* BucketTree.of({ buckets, groups: groupOf, cells }, partition.size);
+}
+
+/** One chart's partial aggregates by the buckets of one field, under the filters that stand while that is brushed. */
+export class BrushIndex {
+  private constructor(
+    readonly partition: Partition,
+    readonly trees: readonly BucketTree[],
+    /** The blocks that it covers, and which of their rows were deleted then. */
+    private readonly covered: ReadonlyMap<symbol, Uint8Array | undefined>,
+    private readonly rows: number,
+    /** Those of the table's other blocks. */
+    private readonly rowsLeftOut: number,
+  ) {}
+
+  /** It covers `blocks`, and the table's other blocks are scanned on each move. */
+  static *over(
+    table: Table,
+    blocks: readonly Block[],
+    partition: Partition,
+    query: Query,
+    standing: Predicate,
+    mostBytes: number,
+  ): Pausable<BrushIndex> {
+    yield* partition.extend(blocks);
+    const trees: BucketTree[] = [];
+    for (const aggregation of aggregationsOf(query, table.dictionaryOf))
+      trees.push(yield* treeOf(aggregation, partition, blocks, standing, mostBytes));
+    const rows = sumOf(blocks, ({ liveRows }) => liveRows);
+    return new BrushIndex(
+      partition,
+      trees,
+      new Map(blocks.map(({ id, deleted }) => [id, deleted])),
+      rows,
+      table.rows - rows,
+    );
+  }
+
+  get bytes(): number {
+    return sumOf(this.trees, ({ bytes }) => bytes);
+  }
+
+  /** Whether it is still worth reading for this state of its table. */
+  serves(table: Table): boolean {
+    return this.#driftOf(table) !== undefined;
+  }
+
+  /** Whole buckets come from the trees. The rows of the others, and those written since, are scanned. */
+  *read(table: Table, brush: Brush): Pausable<PartialAggregate[]> {
+    const { partition, trees } = this;
+    const { indexed, added, outdated } = this.#driftOf(table)!;
+    const verdicts = partition.dimensions.map((dimension) =>
+      verdictsOn(dimension, brush, table.dictionaryOf),
+    );
+    const { whole, ragged } = cutOf(verdicts, outdated);
+    const predicate = and([brush.moving, brush.standing]);
+    const partials: PartialAggregate[] = [];
+    for (const tree of trees) {
+      const partial = new PartialAggregate(tree.aggregation);
+      for (const [from, to] of whole) tree.mergeInto(partial, from, to);
+      if (ragged.length > 0)
+        yield* scan(partial, indexed, predicate, (block) => partition.rowsIn(block, ragged));
+      if (added.length > 0) yield* scan(partial, added, predicate);
+      partials.push(partial);
+    }
+    return partials;
+  }
+
+  readonly #driftOf = memoized(({ blocks }: Table): Drift | undefined => {
+    const { covered, partition } = this;
+    const indexed = blocks.filter(({ id }) => covered.has(id));
+    const added = blocks.filter(({ id }) => !covered.has(id));
+    if (indexed.length < covered.size) return undefined;
+    const outdated = new Uint8Array(partition.size);
+    let unindexed = sumOf(added, ({ liveRows }) => liveRows) - this.rowsLeftOut;
+    for (const block of indexed.filter(({ id, deleted }) => deleted !== covered.get(id))) {
+      const [then, now] = [covered.get(block.id), block.deleted];
+      arena.reset();
+      const changed = arena.bytes(block.length);
+      for (let row = 0; row < changed.length; row++) changed[row] = (then?.[row] ?? 0) ^ (now?.[row] ?? 0);
+      for (const bucket of partition.bucketsOf(masked({ block, indexes: [allRows(block.length)] }, changed))
+        .buckets) {
+        if (!outdated[bucket]) unindexed += this.rows / partition.size;
+        outdated[bucket] = 1;
+      }
+      if (unindexed > MOST_UNINDEXED * this.rows) return undefined;
+    }
+    return unindexed > MOST_UNINDEXED * this.rows ? undefined : { indexed, added, outdated };
+  });
+}

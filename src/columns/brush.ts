@@ -1,0 +1,121 @@
+// A brush is the part of a filter that is on one field, and changes from one request to the next.
+import { memoized } from '../base/collections.js';
+import { textOf } from '../dsl/fields.js';
+import type { Field } from '../dsl/fields.js';
+import { and, conjunctsOf, testsIn } from '../dsl/predicate.js';
+import type { Predicate } from '../dsl/predicate.js';
+import type { Query } from '../dsl/query.js';
+import { ALL, filtersOf, NONE, SOME } from './filter.js';
+import type { Scope } from './filter.js';
+import { partsOf, predicateOf, runnable, slotOf, subjectOf, unnestsOf } from './layout.js';
+import type { Bounds } from './vector.js';
+
+export interface Brush {
+  readonly field: Field;
+  /** Each conjunct is on one column: the field's, or that of one of its coordinates. */
+  readonly moving: Predicate;
+  /** The rest of the filter. */
+  readonly standing: Predicate;
+}
+
+/** The buckets of one column. Those of a Point are a grid, in which the first dimension varies fastest. */
+export interface Dimension {
+  readonly column: string;
+  readonly buckets: readonly Bounds[];
+}
+
+/** Buckets by what a brush does to them. */
+export interface Cut {
+  /** Runs of buckets that lie wholly inside it, each as its first and the one after its last. */
+  readonly whole: readonly (readonly [number, number])[];
+  /** Those that its edge runs through. Their rows must be read. */
+  readonly ragged: readonly number[];
+}
+
+/** The field that a conjunct alone is on, if memory can tell its verdict on a bucket. */
+const fieldOf = memoized((conjunct: Predicate): Field | undefined => {
+  const [test, ...others] = testsIn(conjunct);
+  if (!test || (test.type !== 'Boolean' && runnable(test).type === 'Boolean')) return undefined;
+  const field = subjectOf(test);
+  if (others.some((other) => textOf(subjectOf(other).expr) !== textOf(field.expr))) return undefined;
+  if (field.isBag && (conjunct !== test || test.test !== 'hasItem')) return undefined;
+  const { expr } = field;
+  return expr.kind === 'call' && /^get_[xy]$/.test(expr.name)
+    ? { name: '', type: 'Point', expr: expr.args[0]! }
+    : field;
+});
+
+/** A row is in the bucket of each of its items, so only one item of a Bag can move. `isNext` leaves room for another. */
+export function brushOn(query: Query, field: Field, isNext = false): Brush | undefined {
+  if (
+    partsOf(field).some(({ expr, type }) => type === 'Point' || slotOf(expr, unnestsOf(query.rows)).level > 0)
+  )
+    return undefined;
+  const conjuncts = conjunctsOf(predicateOf(query.rows));
+  let moving = conjuncts.filter(
+    (conjunct) => fieldOf(conjunct) && textOf(fieldOf(conjunct)!.expr) === textOf(field.expr),
+  );
+  if (field.isBag) moving = isNext ? [] : moving.slice(-1);
+  return {
+    field,
+    moving: and(moving),
+    standing: and(conjuncts.filter((conjunct) => !moving.includes(conjunct))),
+  };
+}
+
+/** One for each field that the query is filtered on. */
+export const brushesOf = memoized((query: Query): Brush[] => {
+  const fields = conjunctsOf(predicateOf(query.rows)).flatMap((conjunct) => fieldOf(conjunct) ?? []);
+  return [...new Map(fields.map((field) => [textOf(field.expr), field])).values()].flatMap(
+    (field) => brushOn(query, field) ?? [],
+  );
+});
+
+/** For each bucket of a dimension, how many of its rows pass the brush's conjuncts on that column. */
+export function verdictsOn(
+  { column, buckets }: Dimension,
+  { moving }: Brush,
+  dictionaryOf: Scope['dictionaryOf'],
+): Uint8Array {
+  const own = conjunctsOf(moving)
+    .filter((conjunct) => textOf(subjectOf(testsIn(conjunct)[0]!).expr) === column)
+    .map((conjunct) =>
+      conjunct.kind === 'test' && conjunct.isBag
+        ? { ...conjunct, test: 'in' as const, isBag: false }
+        : conjunct,
+    );
+  const verdicts = new Uint8Array(buckets.length).fill(ALL);
+  let bounds: Bounds;
+  const boundsOf = (): Bounds => bounds;
+  for (const filter of filtersOf(and(own), { unnests: [], dictionaryOf })) {
+    for (let b = 0; b < buckets.length; b++) {
+      bounds = buckets[b]!;
+      // A bucket with no rows would only break up a run.
+      const isEmpty = bounds.min > bounds.max && !bounds.hasNull;
+      verdicts[b] = Math.min(
+        verdicts[b]!,
+        isEmpty ? (b > 0 && verdicts[b - 1] === ALL ? ALL : NONE) : filter.verdict(boundsOf),
+      );
+    }
+  }
+  return verdicts;
+}
+
+/** `outdated` marks the buckets whose partial aggregates no longer hold. */
+export function cutOf(
+  [across, down = Uint8Array.of(ALL)]: readonly Uint8Array[],
+  outdated?: Uint8Array,
+): Cut {
+  const [whole, ragged] = [[] as [number, number][], [] as number[]];
+  for (let y = 0; y < down.length; y++) {
+    for (let x = 0; down[y] !== NONE && x < across!.length; x++) {
+      const bucket = y * across!.length + x;
+      const verdict = Math.min(across![x]!, down[y]!, outdated?.[bucket] ? SOME : ALL);
+      if (verdict === SOME) ragged.push(bucket);
+      else if (verdict === NONE) continue;
+      else if (whole[whole.length - 1]?.[1] === bucket) whole[whole.length - 1]![1]++;
+      else whole.push([bucket, bucket + 1]);
+    }
+  }
+  return { whole, ragged };
+}

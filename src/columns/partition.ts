@@ -1,0 +1,221 @@
+import { sumOf } from '../base/collections.js';
+import type { Pausable } from '../base/pausable.js';
+import { textOf } from '../dsl/fields.js';
+import type { Field } from '../dsl/fields.js';
+import { arena } from './arena.js';
+import type { Dimension } from './brush.js';
+import { accumulate } from './bucket-tree.js';
+import { partsOf } from './layout.js';
+import { allRows, masked, unnested } from './selection.js';
+import type { Selection } from './selection.js';
+import type { Block, Table } from './table.js';
+import { classifyAll, gather, nextUp, numberAt } from './vector.js';
+import type { Classifier } from './vector.js';
+
+const MOST_BUCKETS = 4096;
+const SAMPLES_IN_BUCKET = 16;
+const GUIDE_CELLS = 2 ** 14;
+
+function sampleOf({ blocks, rows }: Table, column: string, size: number): Float64Array {
+  const sample: number[] = [];
+  for (const { vectors, length } of blocks) {
+    const vector = vectors.get(column)!;
+    const count = Math.min(vector.data.length, Math.ceil((size * length) / rows));
+    for (let i = 0; i < count; i++)
+      sample.push(numberAt(vector, Math.floor((i * vector.data.length) / count)));
+  }
+  return Float64Array.from(sample.filter((number) => number === number)).sort();
+}
+
+/** Each bucket starts at an edge. Few values get a bucket each, and so does any that would fill one. */
+function edgesOf(sample: Float64Array, count: number): number[] {
+  const isFew = new Set(sample).size <= count;
+  const share = isFew ? 0 : sample.length / count;
+  const edges: number[] = [];
+  for (let first = 0, end = 0, filled = Infinity; first < sample.length; first = end) {
+    while (sample[end] === sample[first]) end++;
+    const isHeavy = end - first >= Math.max(share, SAMPLES_IN_BUCKET * (isFew ? 8 : 1));
+    if (filled >= share || isHeavy) {
+      edges.push(sample[first]!);
+      filled = 0;
+    }
+    if (isHeavy) edges.push(nextUp(sample[first]!));
+    filled += end - first;
+  }
+  return edges;
+}
+
+/** Cuts a column into buckets of about equal size. The first is for the unknown value. */
+class Axis implements Dimension, Classifier {
+  readonly buckets: { min: number; max: number; hasNull: boolean }[];
+  readonly #edges: Float64Array;
+  /** For each of some equal cells between the outer edges, a bucket from which to search. */
+  readonly #guide = new Int32Array(GUIDE_CELLS + 1);
+  readonly #origin: number;
+  readonly #scale: number;
+
+  constructor(
+    readonly column: string,
+    edges: readonly number[],
+  ) {
+    this.#edges = Float64Array.from([-Infinity, -Infinity, ...edges, Infinity]);
+    this.buckets = Array.from({ length: edges.length + 2 }, (_, b) => ({
+      min: Infinity,
+      max: -Infinity,
+      hasNull: b === 0,
+    }));
+    this.#origin = edges[0] ?? 0;
+    this.#scale = GUIDE_CELLS / Math.max(edges.at(-1)! - this.#origin || 1, 1e-300);
+    for (const edge of edges) this.#guide[this.#cellOf(edge) + 1]!++;
+    this.#guide[0] = 1;
+    accumulate(this.#guide);
+  }
+
+  classify(number: number): number {
+    if (number !== number) return 0;
+    const cell = this.#cellOf(number);
+    let low = this.#guide[cell]!;
+    for (let high = this.#guide[cell + 1]!; low < high;) {
+      const middle = (low + high + 1) >> 1;
+      if (this.#edges[middle]! <= number) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
+  /** Bounds only widen, so they stay true of the blocks before. */
+  widen(numbers: Float64Array, buckets: Int32Array): void {
+    for (let i = 0; i < numbers.length; i++) {
+      const bounds = this.buckets[buckets[i]!]!;
+      if (numbers[i]! < bounds.min) bounds.min = numbers[i]!;
+      if (numbers[i]! > bounds.max) bounds.max = numbers[i]!;
+    }
+  }
+
+  #cellOf(number: number): number {
+    return Math.max(0, Math.min(GUIDE_CELLS - 1, (number - this.#origin) * this.#scale)) | 0;
+  }
+}
+
+/** A block's rows in the order of their buckets, from the bucket `first` on. Without `rows`, that is their own order. */
+interface Order {
+  readonly first: number;
+  readonly starts: Int32Array;
+  readonly rows?: Uint16Array;
+}
+
+function orderOf(records: Int32Array, buckets: Int32Array, count: number, isOwnOrder: boolean): Order {
+  const starts = arena.integers(count + 1).fill(0);
+  for (let i = 0; i < buckets.length; i++) {
+    starts[buckets[i]! + 1]!++;
+    if (i > 0 && buckets[i]! < buckets[i - 1]!) isOwnOrder = false;
+  }
+  accumulate(starts);
+  const first = Math.max(0, starts.lastIndexOf(0));
+  const order = { first, starts: starts.slice(first, starts.indexOf(buckets.length) + 1) };
+  if (isOwnOrder) return order;
+  const rows = new Uint16Array(records.length);
+  for (let i = 0; i < buckets.length; i++) rows[starts[buckets[i]!]!++] = records[i]!;
+  return { ...order, rows };
+}
+
+/** The rows of a table by their buckets of one field. All the brush indexes on that field share it. */
+export class Partition {
+  readonly dimensions: readonly Axis[];
+  readonly size: number;
+  /** The rows of the table that its edges were chosen for. */
+  readonly rows: number;
+  readonly #orders = new Map<symbol, Order>();
+
+  constructor(
+    table: Table,
+    private readonly field: Field,
+    bucketRows: number,
+  ) {
+    const columns = partsOf(field).map(({ expr }) => textOf(expr));
+    const wanted = Math.min(MOST_BUCKETS, Math.max(2, table.rows / bucketRows));
+    // The edge of a box runs through many buckets, so a grid has more of them.
+    const count = columns.length > 1 ? Math.sqrt(4 * wanted) : wanted;
+    this.dimensions = columns.map(
+      (column) => new Axis(column, edgesOf(sampleOf(table, column, SAMPLES_IN_BUCKET * wanted), count)),
+    );
+    this.size = this.dimensions.reduce((size, { buckets }) => size * buckets.length, 1);
+    this.rows = table.rows;
+  }
+
+  get bytes(): number {
+    const own = sumOf(this.dimensions, ({ buckets }) => 4 * GUIDE_CELLS + 80 * buckets.length);
+    return (
+      own +
+      sumOf(this.#orders.values(), ({ starts, rows }) => 200 + starts.byteLength + (rows?.byteLength ?? 0))
+    );
+  }
+
+  has({ id }: Block): boolean {
+    return this.#orders.has(id);
+  }
+
+  /** Takes in those of `blocks` that are new. */
+  *extend(blocks: readonly Block[]): Pausable {
+    for (const block of blocks) {
+      if (this.has(block)) continue;
+      arena.reset();
+      const { selection, buckets } = this.bucketsOf({ block, indexes: [allRows(block.length)] }, true);
+      this.#orders.set(block.id, orderOf(selection.indexes[0]!, buckets, this.size, !this.field.isBag));
+      yield;
+    }
+  }
+
+  /** The bucket of each row. For a Bag, a row comes once for each bucket that one of its items is in. */
+  bucketsOf(given: Selection, widens = false): { selection: Selection; buckets: Int32Array } {
+    const { isBag } = this.field;
+    const selection = isBag ? unnested(given, this.dimensions[0]!.column) : given;
+    const indexes = selection.indexes.at(isBag ? -1 : 0)!;
+    const [buckets, down] = this.dimensions.map((axis) => {
+      const vector = selection.block.vectors.get(axis.column)!;
+      const own = classifyAll(vector, indexes, axis);
+      if (widens) axis.widen(gather(vector, indexes), own);
+      return own;
+    }) as [Int32Array, Int32Array?];
+    const width = this.dimensions[0]!.buckets.length;
+    if (down) for (let i = 0; i < down.length; i++) buckets[i]! += width * down[i]!;
+    if (!isBag) return { selection, buckets };
+    const offsets = selection.block.vectors.get(this.dimensions[0]!.column)!.offsets!;
+    const firsts = firstInBucket(selection.indexes[0]!, indexes, offsets, buckets, this.size);
+    const kept = masked(
+      { ...selection, indexes: [...given.indexes.map((_, level) => selection.indexes[level]!), buckets] },
+      firsts,
+    ).indexes;
+    return { selection: { block: given.block, indexes: kept.slice(0, -1) }, buckets: kept.at(-1)! };
+  }
+
+  /** The rows of `block` in some buckets. */
+  rowsIn(block: Block, buckets: readonly number[]): Int32Array {
+    const { first, starts, rows } = this.#orders.get(block.id)!;
+    const found = arena.integers(starts[starts.length - 1]!);
+    let size = 0;
+    for (const bucket of buckets) {
+      if (bucket < first || bucket - first + 1 >= starts.length) continue;
+      const end = starts[bucket - first + 1]!;
+      if (rows) for (let at = starts[bucket - first]!; at < end; at++) found[size++] = rows[at]!;
+      else for (let at = starts[bucket - first]!; at < end; at++) found[size++] = at;
+    }
+    return found.subarray(0, size);
+  }
+}
+
+/** Marks each item that is the first of its Bag in its bucket. */
+function firstInBucket(
+  records: Int32Array,
+  items: Int32Array,
+  offsets: Uint32Array,
+  buckets: Int32Array,
+  count: number,
+): Uint8Array {
+  const [mask, lastSeenAt] = [arena.bytes(items.length), arena.integers(count).fill(-1)];
+  for (let i = 0; i < items.length; i++) {
+    mask[i] = +(lastSeenAt[buckets[i]!]! < i - (items[i]! - offsets[records[i]!]!));
+    lastSeenAt[buckets[i]!] = i;
+  }
+  return mask;
+}
