@@ -32,7 +32,7 @@ export interface Key extends Field {
   readonly above?: readonly Field[];
 }
 
-interface KeyFunction<Args extends z.ZodType> {
+export interface KeyFunction<Args extends z.ZodType> {
   readonly args: Args;
   resolve(name: string, args: z.output<Args>, fields: Fields): Key;
 }
