@@ -83,6 +83,14 @@ export class Client {
     }
   }
 
+  /**
+   * Says that requests like this one are likely next, differing in their filter on `field`. It gets no answer, and is
+   * dropped unless the socket is open: by the time that one opens, the hint may be outdated.
+   */
+  prefetch(request: Request, field: string): void {
+    this.#link?.send({ prefetch: request, field });
+  }
+
   datasets(): Promise<DatasetInfo[]> {
     return this.fetch('datasets');
   }

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { connect as connectTcp, createServer as createTcpServer } from 'node:net';
 import express from 'express';
 import { expect, test, vi } from 'vitest';
+import { WebSocketServer } from 'ws';
 import { Client, DewberryError } from '../../src/client/node.js';
 import { mount, serve } from '../../src/index.js';
 import { apply, atEnd, collect, count, datasetWith, open, total, where } from '../support/fixtures.js';
@@ -65,6 +66,40 @@ test('a signal aborts a request, and a newer one of its category supersedes it',
     [[{ count: 2000 }]],
     'superseded',
   ]);
+});
+
+test('a hint goes out only on an open socket, and a bare error in reply harms no request', async () => {
+  const older = new WebSocketServer({ host: '127.0.0.1', port: 0 });
+  await once(older, 'listening');
+  atEnd(() => older.close());
+  const hints = [];
+  older.on('connection', (socket) =>
+    socket.on('message', (data) => {
+      const message = JSON.parse(data);
+      if (message.prefetch) hints.push(message);
+      const refusal = { error: 'There is no key prefetch.', code: 'bad_request' };
+      socket.send(JSON.stringify(message.prefetch ? refusal : { ...message.transform.wrap, value: [[]] }));
+    }),
+  );
+  const statuses = [];
+  const own = clientOf(`http://127.0.0.1:${older.address().port}`, {
+    onStatus(status) {
+      statuses.push(status);
+      if (status !== 'open') own.prefetch(counting, status);
+    },
+  });
+
+  own.prefetch(counting, 'unopened');
+  const first = own.query(counting);
+  own.prefetch(counting, 'connecting');
+  await first;
+  own.prefetch(counting, 'at');
+  expect(await own.query(counting)).toEqual([[]]);
+  older.clients.forEach((socket) => socket.terminate());
+  await vi.waitFor(() => expect(statuses).toEqual(['open', 'disconnected', 'open']), { timeout: 20_000 });
+  await own.query(counting);
+  own.close();
+  expect(hints).toEqual([{ prefetch: counting, field: 'at' }]);
 });
 
 test('when the server restarts, a plain request fails and a live one resumes', async () => {
