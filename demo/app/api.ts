@@ -1,4 +1,4 @@
-import { useEffect, useLayoutEffect, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { Client, stringifyJson } from '../../src/client/index.js';
 import type { Frame, Request, Status } from '../../src/client/index.js';
 
@@ -53,26 +53,45 @@ export interface Answer<Context> {
   readonly millis?: number;
   readonly error?: Error;
   readonly isCurrent: boolean;
+  /** Whether a request has failed, or has long been without a frame. */
+  readonly isLate?: boolean;
 }
 
-/** Follows `request`. A frame of an earlier request is never taken, however late it comes. */
+// A little over the time in which a sliced request gives its first frame.
+const PATIENCE_MILLIS = 300;
+
+/**
+ * Follows `request`, with backpressure: a newer one waits until the one before has a frame or is late. Otherwise each
+ * move of a drag would cancel the last, and a server slower than the pointer would show nothing until the drag ends.
+ */
 export function useAnswer<Context>(
   category: string,
   request: Request,
   context: Context,
   attempt: number,
 ): Answer<Context> {
-  const key = `${attempt} ${stringifyJson(request)}`;
-  const [answer, setAnswer] = useState<Omit<Answer<Context>, 'isCurrent'> & { key?: string }>({});
+  const newest = { key: `${attempt} ${stringifyJson(request)}`, request, context };
+  const [answer, setAnswer] = useState<
+    Omit<Answer<Context>, 'isCurrent'> & { key?: string; awaited?: typeof newest }
+  >({});
+  const sent = useRef(newest);
+  if (sent.current.key !== newest.key && answer.awaited === sent.current) sent.current = newest;
+  const awaited = sent.current;
+
   useLayoutEffect(() => {
+    const { key, request, context } = awaited;
     const [stop, started] = [new AbortController(), performance.now()];
+    const giveUp = (error?: Error): void =>
+      setAnswer((last) => ({ ...last, awaited, isLate: true, error: error ?? last.error }));
+    const timer = setTimeout(giveUp, PATIENCE_MILLIS);
     const follow = async (): Promise<void> => {
       for await (const frame of client.stream(request, { category, signal: stop.signal })) {
-        setAnswer({ key, frame, context, millis: frame.trace && performance.now() - started });
+        clearTimeout(timer);
+        setAnswer({ key, awaited, frame, context, millis: frame.trace && performance.now() - started });
       }
     };
-    follow().catch((error: Error) => stop.signal.aborted || setAnswer((last) => ({ ...last, error })));
-    return () => stop.abort();
-  }, [key]);
-  return { ...answer, isCurrent: answer.key === key };
+    follow().catch((error: Error) => stop.signal.aborted || giveUp(error));
+    return () => (clearTimeout(timer), stop.abort());
+  }, [awaited]);
+  return { ...answer, isCurrent: answer.key === newest.key };
 }

@@ -5,16 +5,18 @@ import { TokenForm } from './token.js';
 
 const MOST_ROWS = 200;
 
-interface CardProps {
+export type Presence = Record<'onPointerEnter' | 'onPointerLeave' | 'onFocusIn' | 'onFocusOut', () => void>;
+
+interface CardProps extends Partial<Presence> {
   readonly title: string;
   readonly class?: string;
   readonly actions?: ComponentChildren;
   readonly children: ComponentChildren;
 }
 
-export function Card({ title, class: name = '', actions, children }: CardProps): JSX.Element {
+export function Card({ title, class: name = '', actions, children, ...listeners }: CardProps): JSX.Element {
   return (
-    <section class={`card ${name}`} aria-label={title}>
+    <section class={`card ${name}`} aria-label={title} {...listeners}>
       <header>
         <h2 title={title}>{title}</h2>
         {actions}

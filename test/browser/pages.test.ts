@@ -1,11 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-
-import { chromium } from 'playwright-core';
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, expect, test } from 'vitest';
 import { DEMO_DATASETS, demoSchema } from '../../demo/data/datasets.js';
 import { TweetGenerator } from '../../demo/data/tweets.js';
 import { vegaFile } from '../../demo/data/vega.js';
@@ -13,6 +10,7 @@ import { Dewberry } from '../../src/index.js';
 import { fileWith } from '../support/files.js';
 import { apply, atEnd, count, tempDir, total, where } from '../support/fixtures.js';
 import { post, startServer, stop } from '../support/server.js';
+import { browser, eventually } from './browser.js';
 
 const TWEETS = 'twitter.ds_tweet';
 const dataDir = tempDir();
@@ -29,17 +27,6 @@ site.url = `http://127.0.0.1:${other.address().port}`;
 let server = await startServer(dataDir, '--demo', '--allow-origin', site.url);
 const { url } = server;
 
-const browser = await chromium.launch({
-  executablePath:
-    process.env.CHROMIUM ??
-    execFileSync(
-      'sh',
-      ['-c', 'command -v chromium || command -v chromium-browser || command -v google-chrome'],
-      { encoding: 'utf8' },
-    ).trim(),
-  args: ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'],
-});
-atEnd(() => browser.close());
 const page = await browser.newPage({ viewport: { width: 1280, height: 900 } });
 page.setDefaultTimeout(20_000);
 
@@ -57,7 +44,6 @@ page.on(
 );
 afterEach(() => expect(faults.splice(0)).toEqual([]));
 
-const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 50 });
 const berry = async (query) => (await post(`${url}/berry`, query)).body[0];
 const shown = (number) => number.toLocaleString('en-US', { maximumFractionDigits: 2 });
 const card = (name) => page.getByRole('region', { name, exact: true });
@@ -70,7 +56,7 @@ async function visit(parameters) {
 async function expectTotal(dataset, ...filter) {
   await eventually(async () => {
     const [{ count: records }] = await berry({ dataset, filter, ...total(count) });
-    expect(await page.locator('.total:not(.waiting) b').first().textContent()).toBe(shown(records));
+    expect(await page.locator('.total[aria-busy=false] b').first().textContent()).toBe(shown(records));
   });
 }
 
@@ -156,7 +142,9 @@ test('a brush over the flights never shows the total of an earlier one', async (
   await page.evaluate(() => {
     window.totals = [];
     const note = () =>
-      window.totals.push(document.querySelector('.total:not(.waiting) b')?.textContent.replaceAll(',', ''));
+      window.totals.push(
+        document.querySelector('.total[aria-busy=false] b')?.textContent.replaceAll(',', ''),
+      );
     new MutationObserver(note).observe(document.querySelector('.total'), {
       subtree: true,
       characterData: true,

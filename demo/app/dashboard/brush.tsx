@@ -15,8 +15,6 @@ interface BrushProps {
   readonly style?: CSSProperties;
 }
 
-// Requests go out no faster than this during a drag.
-const REPORT_MILLIS = 45;
 const LEAST_DRAG_PIXELS = 4;
 const EDGES = [
   ['start', 'end'],
@@ -68,22 +66,19 @@ export function Brush({
         return [low + shift, high + shift];
       });
 
-    let [latest, timer] = [
-      undefined as Span[] | undefined,
-      undefined as ReturnType<typeof setTimeout> | undefined,
-    ];
+    let latest: Span[] | undefined;
     area.setPointerCapture(down.pointerId);
     area.onpointermove = (move) => {
       if (!latest && Math.hypot(move.clientX - down.clientX, move.clientY - down.clientY) < LEAST_DRAG_PIXELS)
         return;
       setDragged((latest = spansAt(placeOf(move))));
-      timer ??= setTimeout(() => ((timer = undefined), newest.current(latest)), REPORT_MILLIS);
+      // Browsers send one move a frame, so there is nothing to throttle.
+      newest.current(latest);
     };
     area.onpointerup = area.onpointercancel = ({ type }) => {
       area.onpointermove = area.onpointerup = area.onpointercancel = null;
-      clearTimeout(timer);
       setDragged(undefined);
-      if (latest || (type === 'pointerup' && Object.keys(grabbed).length === 0)) newest.current(latest);
+      if (!latest && type === 'pointerup' && Object.keys(grabbed).length === 0) newest.current(undefined);
     };
   };
 

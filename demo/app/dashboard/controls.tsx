@@ -84,11 +84,13 @@ export function Chips({
 
 /** How far the answer has come; and once it is whole, how long it took and what gave it. */
 export function Timing({
-  answer: { frame, millis, isCurrent, error },
+  answer: { frame, millis, isCurrent, isLate, error },
 }: {
   answer: Answer<unknown>;
 }): JSX.Element {
-  const progress = isCurrent ? (frame?.progress ?? 1) : 0;
+  // During a drag the next request is always on its way, so the last timing stays unless that one is late.
+  const isWaiting = !frame || (!isCurrent && isLate);
+  const progress = isWaiting ? 0 : (frame.progress ?? 1);
   const { trace, timeInterval } = frame ?? {};
   const views = trace?.views.length ?? 0;
   const source = trace?.cached
@@ -99,7 +101,7 @@ export function Timing({
   let text = millis === undefined ? 'Updated live' : `${formatNumber(Math.round(millis))} ms, from ${source}`;
   if (progress < 1)
     text = `Partial: ${Math.floor(100 * progress)}%, since ${formatTime(timeInterval?.start ?? 0).slice(0, 10)}`;
-  if (!isCurrent) text = error ? 'Not current' : 'Loading…';
+  if (isWaiting) text = error ? 'Not current' : 'Loading…';
   return (
     <p class={progress < 1 ? 'timing partial' : 'timing'} title={trace?.views.join('\n')}>
       <progress value={progress} aria-label="Share of the records covered" />

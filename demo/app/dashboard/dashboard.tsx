@@ -14,7 +14,9 @@ import type { Layout, Scales } from './layout.js';
 import { COUNT } from './panel.js';
 import type { Panel, View } from './panel.js';
 import { panelsOf } from './panels.js';
+import { usePrefetch } from './prefetch.js';
 import { filtersOf, readSelection } from './selection.js';
+import type { Selection } from './selection.js';
 
 const SLICE_MILLIS = 250;
 const LIVE_SECONDS = 7 * 86_400;
@@ -29,9 +31,9 @@ interface DashboardProps {
 
 function viewOf(
   { dataset, textField, measures }: Layout,
-  { q, where, measure, perCapita }: Parameters,
+  { q, measure, perCapita }: Parameters,
+  selection: Selection,
 ): View {
-  const selection = readSelection(where);
   const search =
     q?.trim() && textField !== undefined
       ? [{ field: textField, relation: 'contains' as const, values: [q] }]
@@ -48,6 +50,12 @@ function viewOf(
       ],
     }),
   };
+}
+
+/** One batch, so that every figure on the page is of the same records. The totals come first. */
+function batchOf({ queryWithout, measure }: View, panels: readonly Panel[]): Query[] {
+  const aggregate = [{ ...COUNT.aggregate, as: 'records' }, measure.aggregate];
+  return [{ ...queryWithout(), group: { by: [], aggregate } }, ...panels.flatMap(({ queries }) => queries)];
 }
 
 export function Dashboard(props: DashboardProps): JSX.Element {
@@ -117,27 +125,31 @@ function Board({
   returns,
 }: BoardProps & { layout: Layout; scales: Scales }): JSX.Element {
   const [retries, setRetries] = useState(0);
-  const view = viewOf(layout, parameters);
+  const view = viewOf(layout, parameters, readSelection(parameters.where));
   const { measure, selection } = view;
   const panels = panelsOf(view, layout, scales, info);
 
-  // One batch, so that every figure on the page is of the same records.
-  const totals: Query = {
-    ...view.queryWithout(),
-    group: { by: [], aggregate: [{ ...COUNT.aggregate, as: 'records' }, measure.aggregate] },
-  };
   const option = {
     sliceMillis: SLICE_MILLIS,
     continueSeconds: parameters.live ? LIVE_SECONDS : 0,
     trace: true,
   };
-  const request = { batch: [totals, ...panels.flatMap(({ queries }) => queries)], option };
+  const request = { batch: batchOf(view, panels), option };
   const answer = useAnswer('dashboard', request, { panels, measure }, retries + returns);
+  // Without the field's own pick, a hint stays the same throughout a drag.
+  const filteredBy = (field: string): Query[] => {
+    const rest = viewOf(layout, parameters, new Map([...selection].filter(([name]) => name !== field)));
+    const others = panelsOf(rest, layout, scales, info).filter((panel) => panel.field !== field);
+    return batchOf(rest, others);
+  };
+  const presenceIn = usePrefetch(panels, filteredBy, returns);
   const { frame, context } = answer;
   const [[total] = [], ...results] = frame?.results ?? [];
   const error =
     (answer.error as DewberryError | undefined)?.code === 'disconnected' ? undefined : answer.error;
-  const isWhole = answer.isCurrent && (frame?.progress ?? 1) === 1;
+  const isPartial = (frame?.progress ?? 1) < 1;
+  const isWhole = answer.isCurrent && !isPartial;
+  const isStale = !answer.isCurrent && answer.isLate;
 
   return (
     <>
@@ -165,7 +177,7 @@ function Board({
         {parameters.live && layout.trickle && <Trickle route={layout.trickle} />}
       </div>
       <div class="summary">
-        <p class={isWhole ? 'total' : 'total waiting'} aria-live="polite">
+        <p class={isStale || isPartial ? 'total dimmed' : 'total'} aria-live="polite" aria-busy={!isWhole}>
           <b>{formatNumber(total?.records)}</b> {total?.records === 1 ? 'record' : 'records'}
           {context && context.measure !== COUNT && (
             <>
@@ -190,9 +202,15 @@ function Board({
           )}
         </p>
       )}
-      <div class={answer.isCurrent ? 'panels' : 'panels waiting'} aria-busy={!isWhole}>
+      <div class={isStale ? 'panels dimmed' : 'panels'} aria-busy={!isWhole}>
         {context?.panels.map((panel) => (
-          <Card key={panel.id} title={panel.title} class={panel.size} actions={<Actions panel={panel} />}>
+          <Card
+            key={panel.id}
+            title={panel.title}
+            class={panel.size}
+            actions={<Actions panel={panel} />}
+            {...presenceIn(panel.id)}
+          >
             {panel.draw(results.splice(0, panel.queries.length), selection)}
           </Card>
         )) ??

@@ -10,14 +10,9 @@ import { COUNT } from './panel.js';
 import type { Panel, View } from './panel.js';
 import { describe, select } from './selection.js';
 import type { Range, Selection } from './selection.js';
+import { binOf, edgeOf, roundStep } from './steps.js';
 
 const WANTED_BARS = 32;
-
-/** The first of 1, 2, 5, 10, … times a power of ten that is at least `least`. */
-export function roundStep(least: number): number {
-  const power = 10 ** Math.floor(Math.log10(least));
-  return Number(([1, 2, 5, 10].find((factor) => factor * power >= least)! * power).toPrecision(1));
-}
 
 interface Scale {
   readonly step: number;
@@ -37,7 +32,7 @@ function Histogram({
   selection: Selection;
 }): JSX.Element {
   const { step, first, count } = scale;
-  const edge = (index: number): number => Number(((first + index) * step).toPrecision(14));
+  const edge = (index: number): number => edgeOf(first + index, step);
   // The outer bars take all that lies beyond them, so their outer ends are open.
   const rangeOf = (from: number, to: number): Range => [
     from <= 0 ? null : edge(from),
@@ -84,11 +79,12 @@ function Histogram({
 
 export function histogramPanel({ queryWithout }: View, field: string, { low, high, isWhole }: Spread): Panel {
   const step = Math.max(roundStep((high - low || 1) / WANTED_BARS), isWhole ? 1 : 0);
-  const first = Math.floor(low / step);
-  const scale = { step, first, count: Math.floor(high / step) - first + 1 };
+  const first = binOf(low, step);
+  const scale = { step, first, count: binOf(high, step) - first + 1 };
   const by = [{ field, apply: { name: 'bin', args: { scale: step, mode: 'floor' } } as const, as: 'bin' }];
   return {
     id: `histogram ${field}`,
+    field,
     title: `Records by ${field}`,
     size: 'quarter',
     queries: [{ ...queryWithout(field), group: { by, aggregate: [COUNT.aggregate] } }],

@@ -29,6 +29,8 @@ export interface View {
 /** One chart: what it asks, and how it shows the answer. */
 export interface Panel {
   readonly id: string;
+  /** The field that a brush or a click in it filters. */
+  readonly field?: string;
   readonly title: string;
   readonly size: 'full' | 'half' | 'quarter';
   readonly queries: readonly Query[];

@@ -118,6 +118,7 @@ export function timelinePanel(
   const { unit, x } = bins[1];
   return {
     id: 'timeline',
+    field,
     title: `${measure.label} by ${x === 1 ? unit : `${x} ${unit}s`} (UTC)`,
     size: 'full',
     queries: [binned(queryWithout(field), bins[0]), ...(range ? [binned(queryWithout(), bins[1])] : [])],

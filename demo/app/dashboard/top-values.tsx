@@ -47,6 +47,7 @@ export function topValuesPanel({ measure, queryWithout }: View, field: string, i
   const query = isBag ? queryWithout() : queryWithout(field);
   return {
     id: `values ${field}`,
+    field,
     title: `Top ${field}`,
     size: 'quarter',
     queries: [

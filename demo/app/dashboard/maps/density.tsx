@@ -5,11 +5,11 @@ import type { Row } from '../../../../src/client/index.js';
 import { formatNumber } from '../../format.js';
 import { Brush } from '../brush.js';
 import type { Span } from '../brush.js';
-import { roundStep } from '../histogram.js';
 import { coordinatesOf } from '../layout.js';
 import type { Panel, View } from '../panel.js';
 import { select } from '../selection.js';
 import type { Box, Selection } from '../selection.js';
+import { edgeOf, roundStep } from '../steps.js';
 import { shadesFor } from './shades.js';
 import { HEIGHT, useShapes, WIDTH } from './shapes.js';
 
@@ -42,6 +42,19 @@ function frameFor([[west, south], [east, north]]: Box): Frame {
     coordinateAt,
     shareOf: (coordinate, axis) => 0.5 + (coordinate - centre[axis]!) / sizes[axis]!,
   };
+}
+
+/** The box of whole cells that is nearest to a brush. */
+function boxOf({ cell, coordinateAt }: Frame, spans: Span[]): Box {
+  const [[west, east], [south, north]] = spans.map((span, axis): Span => {
+    const ends = span.map((share) => Math.round(coordinateAt(share, axis) / cell));
+    const low = Math.min(...ends);
+    return [edgeOf(low, cell), edgeOf(Math.max(low + 1, ...ends), cell)];
+  }) as [Span, Span];
+  return [
+    [west, south],
+    [east, north],
+  ];
 }
 
 function Density({
@@ -105,8 +118,6 @@ function Density({
             pick.box.map((corner) => shareOf(corner[axis]!, axis)).sort((a, b) => a - b) as unknown as Span,
         )
       : undefined;
-  const cornerOf = (picked: Span[], end: number): [number, number] =>
-    [0, 1].map((axis) => Number(coordinateAt(picked[axis]![end]!, axis).toPrecision(7))) as [number, number];
   return (
     <>
       <div class="map density" style={{ aspectRatio: WIDTH / HEIGHT }}>
@@ -117,11 +128,10 @@ function Density({
         <Brush
           label={field}
           axes={2}
+          keyStep={Math.max(0.02, shareOf(0, 1) - shareOf(cell, 1))}
           spans={spans}
           describe={(share, axis) => formatNumber(coordinateAt(share, axis))}
-          onChange={(picked) =>
-            select(selection, [field, picked && { box: [cornerOf(picked, 0), cornerOf(picked, 1)] }])
-          }
+          onChange={(picked) => select(selection, [field, picked && { box: boxOf(frame, picked) }])}
         />
       </div>
       {legend}
@@ -139,6 +149,7 @@ export function densityPanel({ measure, queryWithout }: View, field: string, mos
   }));
   return {
     id: `density ${field}`,
+    field,
     title: `Map of ${field}`,
     size: 'half',
     queries: [

@@ -104,6 +104,7 @@ export function placesPanel({ measure, queryWithout }: View, config: Config, pla
   const aggregate = [measure.aggregate, { field: '*', apply: { name: 'count' }, as: 'records' } as const];
   return {
     id: 'places',
+    field,
     title: `Map of ${field}`,
     size: 'half',
     queries: [

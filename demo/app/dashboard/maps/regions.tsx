@@ -113,6 +113,7 @@ export function regionsPanel(
   const label = isPerCapita ? `${measure.label} per ${formatNumber(PEOPLE)} people` : measure.label;
   return {
     id: 'regions',
+    field,
     title: within === undefined ? 'By state' : `${describe(statePick!)}, by county`,
     size: 'half',
     queries: [
