@@ -1,9 +1,11 @@
 import * as Plot from '@observablehq/plot';
 import type { ComponentChildren, JSX, TargetedPointerEvent } from 'preact';
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { formatNumber, formatShort } from '../format.js';
 
 const MARGINS = { marginLeft: 44, marginRight: 14, marginTop: 10, marginBottom: 22 };
+const DAY = new Intl.DateTimeFormat('en-US', { timeZone: 'UTC', month: 'short', day: 'numeric' });
+const MONTH = new Intl.DateTimeFormat('en-US', { timeZone: 'UTC', month: 'short', year: 'numeric' });
 
 /** Where a brush lies over the bars. */
 export const PLOT_AREA = {
@@ -29,6 +31,40 @@ interface BarsProps {
   readonly children?: ComponentChildren;
 }
 
+/** The vertical scale, and all the bars of each fill as one path. */
+function outline(
+  bars: readonly Bar[],
+  [start, end]: readonly [number, number],
+  width: number,
+  height: number,
+  isMuted?: boolean,
+): { y: Plot.Scale; paths: Map<string, string> } {
+  const { marginLeft, marginRight, marginTop, marginBottom } = MARGINS;
+  const values = bars.map(({ value }) => value);
+  const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const y = Plot.scale({
+    y: {
+      type: 'linear',
+      domain: [low, high || (low ? 0 : 1)],
+      nice: true,
+      range: [height - marginBottom, marginTop],
+    },
+  });
+  const xOf = (at: number): number =>
+    marginLeft + Math.min(1, Math.max(0, (at - start) / (end - start))) * (width - marginLeft - marginRight);
+  const gap = width / bars.length > 4 ? 1 : 0;
+  const paths = new Map<string, string>();
+  for (const { from, to, value, isOverflow } of width > 0 ? bars : []) {
+    const fill = isMuted || isOverflow ? 'var(--mark-muted)' : 'var(--mark)';
+    const [left, right] = [xOf(from), Math.max(xOf(from), xOf(to) - gap)];
+    paths.set(
+      fill,
+      `${paths.get(fill) ?? ''}M${left},${y.apply(0)}V${y.apply(value)}H${right}V${y.apply(0)}z`,
+    );
+  }
+  return { y, paths };
+}
+
 export function Bars({ bars, domain, height, label, isTime, isMuted, children }: BarsProps): JSX.Element {
   const holder = useRef<HTMLDivElement>(null);
   const [width, setWidth] = useState(0);
@@ -39,16 +75,17 @@ export function Bars({ bars, domain, height, label, isTime, isMuted, children }:
     return () => observer.disconnect();
   }, []);
 
+  const { y, paths } = useMemo(() => outline(bars, domain, width, height, isMuted), [bars, width, ...domain]);
+  const yDomain = [...y.domain!] as number[];
+
+  // Plot takes milliseconds a chart, so it draws only the axes, which most moves of a brush leave as they are.
   useLayoutEffect(() => {
     if (width === 0) return;
-    const values = bars.map(({ value }) => value);
-    const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
     const plot = Plot.plot({
       ...MARGINS,
       width,
       height,
       ariaLabel: label,
-      color: { type: 'identity' },
       x: {
         type: isTime ? 'utc' : 'linear',
         domain,
@@ -58,28 +95,17 @@ export function Bars({ bars, domain, height, label, isTime, isMuted, children }:
         tickFormat: isTime ? formatTick : formatShort,
       },
       y: {
-        domain: [low, high || (low ? 0 : 1)],
-        nice: true,
+        domain: yDomain,
         label: null,
         ticks: height < 100 ? 1 : 4,
         tickSize: 0,
         grid: true,
         tickFormat: formatShort,
       },
-      marks: [
-        Plot.rectY(bars, {
-          x1: ({ from }: Bar) => Math.max(from, domain[0]),
-          x2: ({ to }: Bar) => Math.min(to, domain[1]),
-          y2: 'value',
-          y1: 0,
-          fill: (bar: Bar) => (isMuted || bar.isOverflow ? 'var(--mark-muted)' : 'var(--mark)'),
-          insetRight: width / bars.length > 4 ? 1 : 0,
-        }),
-        Plot.ruleY([0], { strokeOpacity: 0.4 }),
-      ],
+      marks: [Plot.ruleY([0], { strokeOpacity: 0.4 })],
     });
     holder.current!.replaceChildren(plot);
-  }, [bars, width, ...domain]);
+  }, [width, ...domain, ...yDomain]);
 
   const point = ({ clientX, currentTarget }: TargetedPointerEvent<HTMLDivElement>): void => {
     const share =
@@ -96,6 +122,11 @@ export function Bars({ bars, domain, height, label, isTime, isMuted, children }:
       onPointerLeave={() => setPointedAt(undefined)}
     >
       <div ref={holder} />
+      <svg aria-hidden="true">
+        {[...paths].map(([fill, d]) => (
+          <path key={fill} d={d} style={{ fill }} />
+        ))}
+      </svg>
       {children}
       {pointed && (
         <output>
@@ -110,9 +141,5 @@ export function Bars({ bars, domain, height, label, isTime, isMuted, children }:
 function formatTick(tick: Date): string {
   const text = tick.toISOString();
   if (!text.endsWith('T00:00:00.000Z')) return text.slice(11, text.endsWith(':00.000Z') ? 16 : 19);
-  const parts =
-    tick.getUTCDate() > 1
-      ? ({ month: 'short', day: 'numeric' } as const)
-      : ({ month: 'short', year: 'numeric' } as const);
-  return tick.toLocaleDateString('en-US', { timeZone: 'UTC', ...parts });
+  return (tick.getUTCDate() > 1 ? DAY : MONTH).format(tick);
 }
