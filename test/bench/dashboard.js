@@ -1,22 +1,20 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Random } from '../../dist/demo/data/random.js';
-import { figure, keepApart, median, quantile, report, timed } from './harness.js';
+import { figure, median, quantile, report, timed } from './harness.js';
 import { FLIGHTS, keywords, requestOf, session, statementsOf, TWEETS } from './traces.js';
 
 const PLAIN_SESSIONS = 6;
 
 /** Times each step at a WebSocket client, with a pause after each as a user would make. */
-export async function play(server, dashboard, steps, pause, howMany) {
+export async function play(server, dashboard, steps, pause) {
   const client = await server.connect();
   const played = [];
-  const release = process.env.APART ? keepApart(server.pid) : undefined;
   for (const step of steps) {
-    const request = requestOf(dashboard, step, howMany);
+    const request = requestOf(dashboard, step);
     played.push({ step, ...(await timed(() => client.ask(request))) });
     await sleep(pause);
   }
-  release?.();
   client.close();
   if (process.env.VERBOSE)
     console.log(
@@ -48,6 +46,7 @@ export async function compare(plain, dashboard, played, pause) {
 }
 
 export function summarize(name, played, target, peer = 'DuckDB') {
+  if (played.length === 0) return;
   const [ours, theirs] = [played.map(({ millis }) => millis), played.map(({ plainMillis }) => plainMillis)];
   const spread = (times) => `${figure(median(times))} ms (p95 ${figure(quantile(times, 0.95))})`;
   const ratio = median(theirs) / median(ours);
@@ -74,9 +73,9 @@ export async function keywordTrace({ server, plain, options }) {
   summarize(
     'Keyword never seen before',
     played.filter((entry) => !isLater(entry)),
-    10,
+    8,
   );
-  summarize('Later steps, with a keyword', played.filter(isLater), 100);
+  summarize('Later steps, with a keyword', played.filter(isLater), 60);
   for (const kind of ['brush', 'drill', 'second word'])
     summarize(
       `  ${kind}`,

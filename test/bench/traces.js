@@ -85,16 +85,12 @@ export function session(dashboard, random, keyword, isFirstVisit = true) {
   ];
 }
 
-export function requestOf({ dataset, time, charts }, step, howMany = 4) {
+export function requestOf({ dataset, time, charts }, step) {
   const filter = [
     ...(step.words.length > 0 ? [{ field: 'text', relation: 'contains', values: step.words }] : []),
     ...(step.range ? [{ field: time, relation: 'inRange', values: step.range.map(iso) }] : []),
   ];
-  return {
-    batch: charts(step)
-      .slice(0, howMany)
-      .map((chart) => ({ dataset, filter, ...chart })),
-  };
+  return { batch: charts(step).map((chart) => ({ dataset, filter, ...chart })) };
 }
 
 export function statementsOf({ time, sql }, step) {
