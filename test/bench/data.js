@@ -1,6 +1,9 @@
 import {
+  cpSync,
   existsSync,
+  fsyncSync,
   mkdirSync,
+  openSync,
   readdirSync,
   renameSync,
   rmSync,
@@ -29,6 +32,21 @@ export function workFolder(name) {
   mkdirSync(folder, { recursive: true });
   workFolders.add(folder);
   return folder;
+}
+
+/** Where a dataset is loaded: beside `reuse` to keep it for later runs, or else in a work folder. */
+export function loadedFolder(name, reuse) {
+  return reuse ? `${reuse}-${name}` : join(workFolder(`loaded-${name}`), 'data');
+}
+
+/** A copy of a data folder for one server, in place of the last such copy. */
+export function freshCopy(dataDir) {
+  const copy = join(workFolder('served'), 'data');
+  rmSync(copy, { recursive: true, force: true });
+  cpSync(dataDir, copy, { recursive: true });
+  // Otherwise the first commit would wait for the whole copy to reach the disk.
+  fsyncSync(openSync(join(copy, 'store.duckdb'), 'r+'));
+  return copy;
 }
 
 /** Parquet files that hold `count` generated tweets in time order. */

@@ -1,4 +1,4 @@
-// The dashboard traces on a database server, against hand-written queries sent straight to it.
+// Linked charts and the dashboard traces on a database server, against hand-written queries sent straight to it.
 import { join } from 'node:path';
 import pg from 'pg';
 import { Random } from '../../dist/demo/data/random.js';
@@ -8,16 +8,30 @@ import { startPostgres } from '../postgres/server.js';
 import { compare, isLater, play, stepsWithoutKeyword, summarize } from './dashboard.js';
 import { tweetFiles, workFolder } from './data.js';
 import { command, figure, report, schemaFile, startServer, timed } from './harness.js';
+import { checkAnswers } from './linked/answers.js';
+import { COUNT, FLIGHTS } from './linked/boards.js';
+import { statementsOf } from './linked/charts.js';
+import { visit } from './linked/gestures.js';
+import { load, playOnServer, SIDES } from './linked/index.js';
+import { compareTimes, describe, play as playVisit } from './linked/play.js';
 import { keywords, session, TWEETS } from './traces.js';
 
 const TARGET = 20;
+const NUMBER_BRUSHES = {
+  ...FLIGHTS,
+  rounds: [
+    ['delay', 'distance'],
+    ['distance', 'delay'],
+    ['delay', 'distance'],
+  ].map((picked) => ({ measure: COUNT, picked })),
+};
 const iso = (time) => new Date(time).toISOString();
 const whereOf = (conditions) => (conditions.length > 0 ? `WHERE ${conditions.join(' AND ')}` : '');
 
-async function directPostgres(url) {
+async function directPostgres(url, table) {
   const pool = new pg.Pool({ connectionString: url, options: '-c timezone=UTC -c jit=off' });
   await pool.query('VACUUM ANALYZE');
-  const [{ bytes }] = (await pool.query("SELECT pg_total_relation_size('twitter.ds_tweet') AS bytes")).rows;
+  const [{ bytes }] = (await pool.query('SELECT pg_total_relation_size($1) AS bytes', [table])).rows;
   const asJson = (value, { dataTypeID }) =>
     value instanceof Date ? iso(value) : value && [20, 1700].includes(dataTypeID) ? parseJson(value) : value;
   return {
@@ -96,55 +110,83 @@ async function engineAt(choice) {
   return { url: server.newDatabase(), stop: server.stop };
 }
 
-export async function againstEngine(choice, { rows, keywords: howMany, pause }) {
+async function linked(url, { rows, pause }) {
+  const board = NUMBER_BRUSHES;
+  const name = `A brush on a number, ${rows} flights`;
+  if (!url.startsWith('postgres'))
+    return report(name, 'left out, since their SQL is not written for AsterixDB');
+  const dataDir = join(workFolder('engine-linked'), 'data');
+  await load(board, await board.file(rows), dataDir, '--engine', url);
+  const direct = await directPostgres(url, board.dataset);
+  const side = {
+    move: (state) => direct.step(statementsOf(board, state)),
+    rowsOf: direct.asJson,
+    close: direct.close,
+  };
+  const theirs = await playVisit(side, visit(board), pause);
+  describe(`${name}, ${direct.name}`, theirs);
+
+  const server = await startServer(dataDir, '--engine', url, '--poll', '60s');
+  const ours = await playOnServer(server, board, false, pause);
+  describe(`${name}, ${SIDES.unhinted}`, ours);
+  compareTimes(`${name}, against ${direct.name}`, ours, theirs, { later: TARGET });
+  checkAnswers(name, ours, theirs);
+}
+
+async function traces(url, { rows, keywords: howMany, pause }) {
   const files = await tweetFiles(rows);
+  const dataDir = join(workFolder('engine'), 'data');
+  const { dataset } = TWEETS;
+  const loaded = await command(
+    'load',
+    ...files,
+    '--dataset',
+    dataset,
+    '--schema',
+    schemaFile(dataset),
+    '--data-dir',
+    dataDir,
+    '--engine',
+    url,
+  );
+  const direct = await (url.startsWith('postgres') ? directPostgres : directAsterixdb)(url, dataset);
+  const size = direct.bytes ? `, ${figure(direct.bytes / rows)} bytes a row` : '';
+  report(`Load of ${rows} tweets`, `${figure(rows / (loaded.millis / 1000))} rows a second${size}`);
+
+  const server = await startServer(dataDir, '--engine', url, '--poll', '60s');
+  const poll = await timed(() =>
+    server.post('/query/service', {
+      statement: `SELECT count(*), min(t.create_at), max(t.create_at) FROM ${dataset} t`,
+    }),
+  );
+  report('One poll', `${figure(poll.millis)} ms`);
+  const random = new Random(1);
+  const visits = {
+    'no keyword': stepsWithoutKeyword(TWEETS),
+    'with a keyword': keywords(howMany).flatMap((word) => session(TWEETS, random, word)),
+  };
+  const played = {};
+  for (const [name, steps] of Object.entries(visits)) played[name] = await play(server, TWEETS, steps, pause);
+  await server.stop();
+  for (const [name, steps] of Object.entries(played)) {
+    await compare(direct, TWEETS, steps, 0);
+    summarize(
+      `First steps, ${name}`,
+      steps.filter((step) => !isLater(step)),
+      undefined,
+      direct.name,
+    );
+    summarize(`Later steps, ${name}`, steps.filter(isLater), TARGET, direct.name);
+  }
+  await direct.close();
+}
+
+export const ENGINE_SECTIONS = { linked, traces };
+
+export async function againstEngine(choice, sections, options) {
   const { url, stop } = await engineAt(choice);
   try {
-    const dataDir = join(workFolder('engine'), 'data');
-    const { dataset } = TWEETS;
-    const loaded = await command(
-      'load',
-      ...files,
-      '--dataset',
-      dataset,
-      '--schema',
-      schemaFile(dataset),
-      '--data-dir',
-      dataDir,
-      '--engine',
-      url,
-    );
-    const direct = await (url.startsWith('postgres') ? directPostgres : directAsterixdb)(url);
-    const size = direct.bytes ? `, ${figure(direct.bytes / rows)} bytes a row` : '';
-    report(`Load of ${rows} tweets`, `${figure(rows / (loaded.millis / 1000))} rows a second${size}`);
-
-    const server = await startServer(dataDir, '--engine', url, '--poll', '60s');
-    const poll = await timed(() =>
-      server.post('/query/service', {
-        statement: `SELECT count(*), min(t.create_at), max(t.create_at) FROM ${dataset} t`,
-      }),
-    );
-    report('One poll', `${figure(poll.millis)} ms`);
-    const random = new Random(1);
-    const traces = {
-      'no keyword': stepsWithoutKeyword(TWEETS),
-      'with a keyword': keywords(howMany).flatMap((word) => session(TWEETS, random, word)),
-    };
-    const played = {};
-    for (const [name, steps] of Object.entries(traces))
-      played[name] = await play(server, TWEETS, steps, pause);
-    await server.stop();
-    for (const [name, steps] of Object.entries(played)) {
-      await compare(direct, TWEETS, steps, 0);
-      summarize(
-        `First steps, ${name}`,
-        steps.filter((step) => !isLater(step)),
-        undefined,
-        direct.name,
-      );
-      summarize(`Later steps, ${name}`, steps.filter(isLater), TARGET, direct.name);
-    }
-    await direct.close();
+    for (const name of sections) await ENGINE_SECTIONS[name](url, options);
   } finally {
     await stop();
   }

@@ -1,7 +1,6 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { on, once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -23,6 +22,7 @@ export const quantile = (values, share) =>
   values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))];
 export const median = (values) => quantile(values, 0.5);
 export const figure = (value) => Number(value.toPrecision(3));
+export const megabytes = (bytes) => `${Math.round(bytes / 2 ** 20)} MB`;
 export const folderBytes = (folder) =>
   readdirSync(folder, { recursive: true }).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
 
@@ -52,14 +52,6 @@ function start(args) {
   return child;
 }
 
-/** Gives the main threads of this process and another a core each, until the function that it returns is called. */
-export function keepApart(pid) {
-  const place = (cores) =>
-    [process.pid, pid].forEach((one, i) => execFileSync('taskset', ['-cp', cores[i], String(one)]));
-  place(['0', '1']);
-  return () => place(Array(2).fill(`0-${cpus().length - 1}`));
-}
-
 /** Runs a command to its end, and gives its time and its peak memory. */
 export async function command(...args) {
   const child = start(args);
@@ -87,6 +79,7 @@ export async function startServer(dataDir, ...flags) {
     return parseJson(text);
   };
   return {
+    url,
     post,
     connect: () => connect(url),
     views: async () => (await fetch(`${url}/admin/views`)).json(),

@@ -33,7 +33,6 @@ export async function openPlain(rows, tweetFiles) {
   const asJson = (value) =>
     value instanceof Date ? value.toISOString() : typeof value === 'bigint' ? narrow(value) : value;
   return {
-    instance,
     /** The statements of a step run side by side, as a dashboard's would. */
     step: (statements) =>
       Promise.all(

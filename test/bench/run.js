@@ -1,38 +1,50 @@
-// usage: npm run bench -- [--only keywords,plain,...] [--rows N] [--keywords N] [--pause MS] [--scale N] [--reuse DIR]
-//                        [--engine postgres|asterixdb|URL]
-// APART=1 plays the dashboard traces with the client and the server on different cores.
-import { cpSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs';
+// usage: npm run bench -- [--only linked,keywords,...] [--rows N] [--keywords N] [--pause MS] [--scale N] [--reuse DIR]
+//                        [--engine postgres|asterixdb|URL] [--datasets flights,sales] [--sides unhinted,hinted,duckdb,mosaic]
+// --datasets and --sides narrow the linked charts. With --engine, the sections are linked and traces.
+// VERBOSE=1 prints the times of single gestures and steps.
+import { existsSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
-import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { keywordTrace, plainTraces } from './dashboard.js';
-import { tweetFiles, workFolder } from './data.js';
-import { againstEngine } from './engines.js';
-import { command, figure, folderBytes, misses, report, schemaFile, startServer, timed } from './harness.js';
+import { freshCopy, loadedFolder, tweetFiles } from './data.js';
+import { againstEngine, ENGINE_SECTIONS } from './engines.js';
+import {
+  command,
+  figure,
+  folderBytes,
+  megabytes,
+  misses,
+  report,
+  schemaFile,
+  startServer,
+  timed,
+} from './harness.js';
 import { live, loads } from './ingest.js';
+import { BOARDS, linkedCharts, SIDES } from './linked/index.js';
 import { manyClients, scaleFigures, slices } from './load-tests.js';
-import { againstMosaic } from './mosaic.js';
 import { FLIGHTS_FILE, openPlain } from './plain.js';
 import { sqlpp } from './sqlpp.js';
 import { TWEETS } from './traces.js';
 
-const SECTIONS = {
+const TWEET_SECTIONS = {
   plain: plainTraces,
   keywords: keywordTrace,
   clients: manyClients,
-  mosaic: againstMosaic,
   sqlpp,
   slices,
   live,
   loads,
 };
+const LINKED_ROWS = 3e6;
 const MEMORY_CAP = 4 * 2 ** 30;
 // What the defaults come to on a machine of that size.
 const SMALL_MACHINE = ['--engine-memory', '2GB', '--view-memory', '1GB'];
-const megabytes = (bytes) => `${Math.round(bytes / 2 ** 20)} MB`;
 
 const flags = Object.fromEntries(
-  ['only', 'rows', 'keywords', 'pause', 'scale', 'reuse', 'engine'].map((name) => [name, { type: 'string' }]),
+  ['only', 'rows', 'keywords', 'pause', 'scale', 'reuse', 'engine', 'datasets', 'sides'].map((name) => [
+    name,
+    { type: 'string' },
+  ]),
 );
 const { values } = parseArgs({ options: flags });
 const options = {
@@ -41,9 +53,17 @@ const options = {
   pause: Number(values.pause ?? 500),
 };
 
+/** The names that a flag lists, or else all. */
+function chosen(flag, all) {
+  const names = values[flag]?.split(',') ?? all;
+  const unknown = names.find((name) => !all.includes(name));
+  if (unknown !== undefined) throw new Error(`--${flag} takes ${all.join(', ')}, and not ${unknown}.`);
+  return names;
+}
+
 /** A data folder with the datasets loaded and indexed, and no views. */
 async function prepare(rows, serveFlags) {
-  const dataDir = values.reuse ? `${values.reuse}-${rows}` : join(workFolder(`loaded-${rows}`), 'data');
+  const dataDir = loadedFolder(rows, values.reuse);
   if (existsSync(dataDir)) return { dataDir, peak: 0 };
   const load = (name, ...files) =>
     command('load', ...files, '--dataset', name, '--schema', schemaFile(name), '--data-dir', dataDir);
@@ -68,7 +88,6 @@ async function prepare(rows, serveFlags) {
 
 async function withContext(rows, serveFlags, use) {
   const prepared = await prepare(rows, serveFlags);
-  const copy = join(workFolder('served'), 'data');
   const context = { options, peak: prepared.peak };
   context.stopServer = async () => {
     await context.server?.stop();
@@ -76,11 +95,7 @@ async function withContext(rows, serveFlags, use) {
   };
   context.freshServer = async (...more) => {
     await context.stopServer();
-    rmSync(copy, { recursive: true, force: true });
-    cpSync(prepared.dataDir, copy, { recursive: true });
-    // Otherwise the first commit would wait for the whole copy to reach the disk.
-    fsyncSync(openSync(join(copy, 'store.duckdb'), 'r+'));
-    return (context.server = await startServer(copy, ...serveFlags, ...more));
+    return (context.server = await startServer(freshCopy(prepared.dataDir), ...serveFlags, ...more));
   };
   try {
     return await use(context);
@@ -112,11 +127,11 @@ async function compareSizes(large) {
   report(`At ${large} rows, peak memory`, megabytes(scaled.peak), scaled.peak <= MEMORY_CAP, '4 GB');
 }
 
-async function runSections(context) {
+async function runOnTweets(context, sections) {
   context.plain = await openPlain(options.rows, await tweetFiles(options.rows));
   await context.freshServer();
-  for (const name of values.only?.split(',') ?? Object.keys(SECTIONS)) {
-    await SECTIONS[name](context);
+  for (const name of sections) {
+    await TWEET_SECTIONS[name](context);
     if (name !== 'keywords') continue;
     const views = await context.server.views();
     const size = (storage) =>
@@ -128,11 +143,24 @@ async function runSections(context) {
   }
 }
 
+async function runEmbedded(sections) {
+  if (sections.includes('linked'))
+    await linkedCharts({
+      rows: Number(values.rows ?? LINKED_ROWS),
+      pause: options.pause,
+      reuse: values.reuse,
+      datasets: chosen('datasets', Object.keys(BOARDS)),
+      sides: chosen('sides', Object.keys(SIDES)),
+    });
+  const rest = sections.filter((name) => name in TWEET_SECTIONS);
+  if (rest.length > 0) await withContext(options.rows, [], (context) => runOnTweets(context, rest));
+}
+
 console.log(
-  `${cpus().length} cores of ${cpus()[0].model}, ${megabytes(totalmem())}, Node ${process.versions.node}; ${JSON.stringify(options)}`,
+  `${cpus().length} cores of ${cpus()[0].model}, ${megabytes(totalmem())}, Node ${process.versions.node}; ${JSON.stringify(values)}`,
 );
-if (values.engine) await againstEngine(values.engine, options);
+if (values.engine) await againstEngine(values.engine, chosen('only', Object.keys(ENGINE_SECTIONS)), options);
 else if (values.scale) await compareSizes(Number(values.scale));
-else await withContext(options.rows, [], runSections);
+else await runEmbedded(chosen('only', ['linked', ...Object.keys(TWEET_SECTIONS)]));
 console.log(misses.length > 0 ? `Missed: ${misses.join('; ')}` : 'Every target is met.');
 process.exit(0);

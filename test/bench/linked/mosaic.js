@@ -1,96 +1,105 @@
+// Mosaic in this process, with pre-aggregation, which it starts when the pointer enters a chart.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { tableFromArrays, tableToIPC } from '@uwdata/flechette';
-import { clauseInterval, Coordinator, makeClient, Selection } from '@uwdata/mosaic-core';
-import { count, Query, sql } from '@uwdata/mosaic-sql';
-import { Random } from '../../dist/demo/data/random.js';
-import { WORDS } from '../../dist/demo/data/vocabulary.js';
-import { play } from './dashboard.js';
-import { figure, median, report, timed } from './harness.js';
-import { session, TWEETS } from './traces.js';
+import { clauseIntervals, clausePoints, Coordinator, makeClient, Selection } from '@uwdata/mosaic-core';
+import { avg, count, desc, Query, sql, sum } from '@uwdata/mosaic-sql';
+import { chartsOf, conditionsFor } from './charts.js';
 
-const PIXELS = 800;
-// Not among the keywords of the trace, so neither side has seen them.
-const KEYWORDS = [undefined, WORDS[100], WORDS[1000], WORDS[10_000]];
+export const LEFT_OUT = 'the newest records and the timeline of the brushed range';
 
-/** Mosaic in this process, with pre-aggregation: the state and day charts under a time brush. */
-async function brushWithMosaic(connection, steps, pause) {
-  const statements = [];
-  const connector = {
+const TIMELINE_PIXELS = 1200;
+const FAR = 1e6;
+const AGGREGATES = { count: () => count(), sum, avg };
+const raw = (text) => sql([text]);
+
+function connectorOf(connections, onRead) {
+  let turn = 0;
+  return {
     async query({ type, sql: text }) {
-      statements.push(text);
-      const result = await connection.runAndReadAll(text);
+      const result = await connections[turn++ % connections.length].runAndReadAll(text);
       if (type !== 'arrow') return undefined;
+      onRead(text);
       const columns = Object.entries(result.getColumnsObjectJS()).map(([name, values]) => [
         name,
-        values.map(Number),
+        typeof values[0] === 'string' ? values : values.map(Number),
       ]);
       return tableToIPC(tableFromArrays(Object.fromEntries(columns)), { format: 'stream' });
     },
   };
+}
+
+function queryOf(board, chart, filter) {
+  const keys = Object.entries(chart.keys).map(([as, key]) => [as, raw(key)]);
+  const values = Object.entries(chart.values).map(([as, { name, of }]) => [as, AGGREGATES[name](of)]);
+  const query = Query.from(board.dataset)
+    .select(Object.fromEntries([...keys, ...values]))
+    .where(conditionsFor(board, chart, {}).map(raw), filter)
+    .groupby(Object.keys(chart.keys));
+  return chart.order ? query.orderby(desc(chart.order)).limit(chart.limit) : query;
+}
+
+/** A bar or a cell counts as one pixel, which keeps Mosaic's tables as small as they can be. */
+function clauseOf(field, { kind, axes }, pick, options) {
+  if (kind === 'values')
+    return clausePoints(
+      [field],
+      pick.map((value) => [value]),
+      options,
+    );
+  const typed = (ends) => ends.map((end) => (kind === 'time' ? new Date(end) : end));
+  const scales = axes.map(({ start, step, count }) => ({
+    type: kind === 'time' ? 'utc' : 'linear',
+    domain: typed([start, start + count * step]),
+    range: [0, kind === 'time' ? TIMELINE_PIXELS : count],
+  }));
+  // Mosaic includes the upper end, and the page does not.
+  const ranges = pick.map(([low, high], i) => typed([low ?? -FAR, (high ?? FAR) - axes[i].step / 1e4]));
+  const columns = kind === 'point' ? [`${field}_x`, `${field}_y`] : [field];
+  return clauseIntervals(columns, ranges, { ...options, scales, bin: 'floor' });
+}
+
+export function mosaicSide({ connections, close }, board) {
+  const failures = [];
+  let isMoving = false;
+  const connector = connectorOf(connections, (text) => {
+    if (isMoving && !text.includes('preagg_')) failures.push(`Not pre-aggregated: ${text}`);
+  });
   const coordinator = new Coordinator(connector, { logger: null });
-  const selection = Selection.crossfilter();
-  const words = steps[0].words.map((word) => sql`contains(words, ${`' ${word} '`})`);
-  const clients = ['state', sql`date_trunc('day', create_at)`].map((key) =>
+  let selection, charts;
+  let clients = [];
+
+  const clauseFor = (field, pick) =>
+    clauseOf(field, board.fields[field], pick, {
+      source: board.fields[field],
+      clients: new Set(clients.filter((_, i) => charts[i].own === field)),
+    });
+  const connect = (chart) =>
     makeClient({
       coordinator,
       selection,
-      query: (filter) =>
-        Query.from('tweets').select({ key, count: count() }).where(words, filter).groupby('key'),
-    }),
-  );
-  await sleep(0);
-  await Promise.all(clients.map((client) => client.pending));
-
-  const source = {};
-  const scale = {
-    type: 'utc',
-    domain: [new Date(TWEETS.span.start), new Date(TWEETS.span.end)],
-    range: [0, PIXELS],
+      query: (filter) => queryOf(board, chart, filter),
+      queryError: (error) => failures.push(error.message),
+    });
+  const open = async (state) => {
+    for (const client of clients) client.destroy();
+    selection = Selection.crossfilter();
+    charts = chartsOf(board, state).filter(({ keys }) => keys);
+    clients = charts.map(connect);
+    // Clients send their first queries in a later task.
+    await sleep(0);
   };
-  const times = [];
-  for (const { range } of steps.slice(1)) {
-    await sleep(pause);
-    const move = async () => {
-      selection.update(
-        clauseInterval(
-          'create_at',
-          range.map((edge) => new Date(edge)),
-          { source, scale, bin: 'floor' },
-        ),
-      );
+
+  return {
+    hover: ({ field, moves }) => selection.activate(clauseFor(field, moves[0].picks[field])),
+    async move(state, field) {
+      isMoving = field !== undefined;
+      if (isMoving) selection.update(clauseFor(field, state.picks[field]));
+      else await open(state);
       await selection.pending('value');
       await Promise.all(clients.map((client) => client.pending));
-    };
-    times.push((await timed(move)).millis);
-  }
-  assert.match(statements.at(-1), /preagg_/, 'Mosaic did not pre-aggregate.');
-  return times;
-}
-
-export async function againstMosaic({ freshServer, plain, options }) {
-  const server = await freshServer();
-  const connection = await plain.instance.connect();
-  const random = new Random(3);
-  for (const keyword of KEYWORDS) {
-    const steps = session(TWEETS, random, keyword).filter(
-      ({ kind }) => kind === 'search' || kind === 'brush',
-    );
-    const ours = (await play(server, TWEETS, steps, options.pause, 2)).slice(1).map(({ millis }) => millis);
-    await sleep(3000);
-    const theirs = await brushWithMosaic(connection, steps, options.pause);
-    for (const [move, pick, target] of [
-      ['first move', ([first]) => first, 5],
-      ['later moves', (times) => median(times.slice(1)), 1],
-    ]) {
-      const ratio = pick(theirs) / pick(ours);
-      const details = `Dewberry ${figure(pick(ours))} ms, Mosaic ${figure(pick(theirs))} ms, ${figure(ratio)}x`;
-      report(
-        `Brush, ${keyword ? `keyword ${keyword}` : 'no keyword'}, ${move}`,
-        details,
-        ratio >= target,
-        `${target}x`,
-      );
-    }
-  }
+      assert.deepEqual(failures, []);
+    },
+    close,
+  };
 }
