@@ -46,7 +46,6 @@ export async function compare(plain, dashboard, played, pause) {
 }
 
 export function summarize(name, played, target, peer = 'DuckDB') {
-  if (played.length === 0) return;
   const [ours, theirs] = [played.map(({ millis }) => millis), played.map(({ plainMillis }) => plainMillis)];
   const spread = (times) => `${figure(median(times))} ms (p95 ${figure(quantile(times, 0.95))})`;
   const ratio = median(theirs) / median(ours);

@@ -59,7 +59,7 @@ export function keywords(howMany) {
   const ranked = howMany - topics.length;
   const words = Array.from(
     { length: ranked },
-    (_, i) => WORDS[Math.round(9 * (49_000 / 9) ** (i / (ranked - 1)))],
+    (_, i) => WORDS[Math.round(9 * (49_000 / 9) ** (i / Math.max(1, ranked - 1)))],
   );
   const random = new Random(7);
   return [...words, ...topics]
