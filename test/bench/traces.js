@@ -59,7 +59,7 @@ export function keywords(howMany) {
   const ranked = howMany - topics.length;
   const words = Array.from(
     { length: ranked },
-    (_, i) => WORDS[Math.round(9 * (49_000 / 9) ** (i / (ranked - 1)))],
+    (_, i) => WORDS[Math.round(9 * (49_000 / 9) ** (i / Math.max(1, ranked - 1)))],
   );
   const random = new Random(7);
   return [...words, ...topics]
@@ -85,16 +85,12 @@ export function session(dashboard, random, keyword, isFirstVisit = true) {
   ];
 }
 
-export function requestOf({ dataset, time, charts }, step, howMany = 4) {
+export function requestOf({ dataset, time, charts }, step) {
   const filter = [
     ...(step.words.length > 0 ? [{ field: 'text', relation: 'contains', values: step.words }] : []),
     ...(step.range ? [{ field: time, relation: 'inRange', values: step.range.map(iso) }] : []),
   ];
-  return {
-    batch: charts(step)
-      .slice(0, howMany)
-      .map((chart) => ({ dataset, filter, ...chart })),
-  };
+  return { batch: charts(step).map((chart) => ({ dataset, filter, ...chart })) };
 }
 
 export function statementsOf({ time, sql }, step) {
