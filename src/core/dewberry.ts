@@ -28,6 +28,7 @@ import type { Frame } from '../planner/frame.js';
 import { listViews } from '../planner/views/listing.js';
 import type { ViewInfo } from '../planner/views/listing.js';
 import { SETTLE_MILLIS } from '../planner/views/jobs.js';
+import { migrateViews } from '../planner/views/migration.js';
 import { select, TRUE } from '../sqlpp/build.js';
 import { parseScript } from '../sqlpp/parser/statements.js';
 import type { FeedInfo } from '../statements/feeds/feeds.js';
@@ -67,10 +68,12 @@ export class Dewberry {
   static async open(options: OpenOptions): Promise<Dewberry> {
     const limits = limitsWith(options.limits);
     const declaredViews = mapAt('declaredViews', options.declaredViews, (view) => check(viewSchema, view));
-    const services = new Services(await openEngine(options, limits.resultRows), limits, {
-      ...options,
-      declaredViews,
+    const engine = await openEngine(options, limits.resultRows);
+    await migrateViews(engine).catch(async (error: unknown) => {
+      await engine.close();
+      throw error;
     });
+    const services = new Services(engine, limits, { ...options, declaredViews });
     await services.watcher.start();
     await services.declareViews();
     services.background.wake();

@@ -3,6 +3,7 @@ import { LIMITS } from '../base/limits.js';
 import { MINUTE } from '../base/time.js';
 import { restoreStore } from './embedded/backup.js';
 import { EmbeddedEngine } from './embedded/engine.js';
+import { raiseFormat } from './embedded/folder.js';
 import type { Engine } from './engine.js';
 import type { Backend, BackendOptions } from './remote/backend.js';
 import { RemoteEngine } from './remote/engine.js';
@@ -53,7 +54,10 @@ export async function openEngine(options: EngineOptions, resultRows: number): Pr
         `The data folder ${dataDir} belongs to ${used ?? 'the embedded engine'}. Give each engine its own --data-dir.`,
       );
     }
-    return backend ? await RemoteEngine.open(local, backend) : local;
+    const engine = backend ? await RemoteEngine.open(local, backend) : local;
+    // This comes last, so that a start which is refused leaves the folder to the release that wrote it.
+    await raiseFormat(local.folder);
+    return engine;
   } catch (error) {
     await Promise.all([local.close(), backend?.close()]);
     throw error;

@@ -2,7 +2,9 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
+import { openEngine } from '../../src/engines/open.js';
 import { Dewberry } from '../../src/index.js';
+import { saveView, viewsIn } from '../../src/planner/views/view.js';
 import {
   apply,
   atEnd,
@@ -80,7 +82,13 @@ export function remoteSuite(emptyEngine, { queries = 120 } = {}) {
   test('random queries, whole and in slices, have the answers of the embedded engine, before and after writes', async () => {
     const { random, post: record, chart, query } = generator(Number(process.env.SEED ?? 1));
     const errors = [];
-    const remote = await open({ engine: await emptyEngine(), onError: (error) => errors.push(error) });
+    const options = {
+      engine: await emptyEngine(),
+      dataDir: tempDir(),
+      onError: (error) => errors.push(error),
+    };
+    let remote = await Dewberry.open(options);
+    atEnd(() => remote.close());
     const embedded = await open({ views: false });
     const onBoth = (act) => Promise.all([remote, embedded].map(act));
     const posts = Array.from({ length: 5500 }, (_, n) => record(n));
@@ -95,6 +103,9 @@ export function remoteSuite(emptyEngine, { queries = 120 } = {}) {
     };
     for (let i = 0; i < queries; i++) await compare(query());
 
+    // Columns in memory would answer before any view on the server.
+    await remote.close();
+    remote = await Dewberry.open({ ...options, thresholds: { serverRows: 0 } });
     const charts = Array.from({ length: 12 }, chart);
     const late = Array.from({ length: 10 }, () => record(random.below(11_000)));
     const writes = [
@@ -170,6 +181,29 @@ export function remoteSuite(emptyEngine, { queries = 120 } = {}) {
     const [frame] = await collect(second.stream({ ...byRoom, option: { trace: true } }));
     expect(frame.results).toEqual([[{ room: 'room 0', count: 2001 }]]);
     expect(frame.trace.views).not.toEqual([]);
+  });
+
+  test('a view of format 1 is rebuilt on the server', async () => {
+    const [engine, dataDir, dataset] = [await emptyEngine(), tempDir(), 'older.readings'];
+    const query = { dataset, ...total(apply('sum', 'value')) };
+    const first = await Dewberry.open({ engine, dataDir });
+    await first.upsert(dataset, readings(0, 600), { schema: READINGS });
+    await first.createView({ name: 'all', query });
+    await first.settled();
+    await first.close();
+    const bare = await openEngine({ engine, dataDir }, 0);
+    await bare.transact(async (transaction) => {
+      const [view] = viewsIn(transaction);
+      const states = [{ kind: 'count' }, { kind: 'sum', of: view.shape.states.at(-1).of }];
+      saveView(transaction, { ...view, query: undefined, shape: { ...view.shape, states } });
+      transaction.setMetadata('viewFormat', undefined);
+    });
+    await bare.close();
+
+    const second = await open({ engine, dataDir, viewMemoryBytes: 0 });
+    await second.settled();
+    const [{ results, trace }] = await collect(second.stream({ ...query, option: { trace: true } }));
+    expect([results, trace.views]).toEqual([[[{ sum: 600 }]], ['all']]);
   });
 
   test('a dataset that is there already is registered without a schema', async () => {

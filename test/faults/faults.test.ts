@@ -150,7 +150,7 @@ test.each([
 test('a folder that is in use, or of a newer format, is refused', async () => {
   const [held, newer] = [tempDir(), tempDir()];
   await startServer(held);
-  writeFileSync(join(newer, 'format.json'), '{"format": 2}');
+  writeFileSync(join(newer, 'format.json'), '{"format": 99}');
   const refusalOf = (dataDir) => run(['serve', '--port', '0', '--data-dir', dataDir]);
   expect(await refusalOf(held)).toMatchObject({
     status: 1,
@@ -158,7 +158,7 @@ test('a folder that is in use, or of a newer format, is refused', async () => {
   });
   expect(await refusalOf(newer)).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining('has format 2'),
+    stderr: expect.stringContaining('has format 99'),
   });
 });
 

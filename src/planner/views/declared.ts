@@ -24,7 +24,7 @@ export async function declareView(
   const query = at('query', () => resolveQuery(spec, catalog.dataset));
   const { rows } = query;
   if (!rows.time)
-    throw badRequest(`A view subqueries a time field, and ${rows.dataset.name} has none.`, 'query.dataset');
+    throw badRequest(`A view needs a time field, and ${rows.dataset.name} has none.`, 'query.dataset');
   const statistics = { span: SOME_YEAR, ...catalog.statistics(rows.dataset.name) };
 
   const wanted = subqueriesOf(query).map((subquery, i): View => {
@@ -40,6 +40,7 @@ export async function declareView(
     return {
       name: i === 0 ? name : `${name}.${i + 1}`,
       declaredAs: name,
+      query: structuredClone(spec),
       shape: stored(definition),
       range,
       segments: [],
@@ -51,6 +52,10 @@ export async function declareView(
   const existing = viewsIn(transaction).filter((view) => view.declaredAs === name || view.name === name);
   for (const view of existing)
     if (!wanted.map(identity).includes(identity(view))) await dropView(transaction, view);
-  for (const view of wanted)
-    if (!existing.map(identity).includes(identity(view))) saveView(transaction, view);
+  for (const view of wanted) {
+    const kept = existing.find((other) => identity(other) === identity(view));
+    if (!kept) saveView(transaction, view);
+    else if (stringifyJson(kept.query ?? null) !== stringifyJson(spec))
+      saveView(transaction, { ...kept, query: view.query });
+  }
 }

@@ -3,6 +3,7 @@ import { alignedOutward, coarsened, overlap, subtract, union } from '../../base/
 import type { Ranges, TimeRange } from '../../base/ranges.js';
 import { outdatedBy } from '../../catalog/change-log.js';
 import type { Touch } from '../../catalog/change-log.js';
+import type { ViewDeclaration } from '../../dsl/request.js';
 import type { Reader, Snapshot, Transaction } from '../../engines/engine.js';
 import { coverageUnit, dependenciesOf, restored } from './definition.js';
 import type { ViewDefinition, StoredDefinition } from './definition.js';
@@ -24,6 +25,8 @@ export interface View {
   readonly name: string;
   /** The declaration that asked for it. Without one it was made automatically, and may be evicted. */
   readonly declaredAs?: string;
+  /** The query of that declaration, for a migration to declare it again. Format 1 did not keep it. */
+  readonly query?: ViewDeclaration['query'];
   /** Its definition, under the name that the stored format has for it. */
   readonly shape: StoredDefinition;
   /** The time that it is meant to cover. */
