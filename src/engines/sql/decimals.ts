@@ -9,7 +9,7 @@ import { anyMissing, asScalar, scalar } from './values.js';
 import type { Leaf, Scalar } from './values.js';
 
 /** Each number of decimal places, as a scale, and the bound below which a number can have that many. */
-const SCALES = Array.from({ length: 6 }, (_, i) => ({
+export const SCALES = Array.from({ length: 6 }, (_, i) => ({
   scale: MILLION / 10 ** i,
   bound: LEAST_WITH_FEWER_PLACES * 10 ** i,
 }));
@@ -82,7 +82,7 @@ export function ofParts(
 }
 
 /** The millionths of a number that its type adds exactly. */
-export function noMillionths({ sql, missing }: Scalar): Scalar {
+function noMillionths({ sql, missing }: Scalar): Scalar {
   const zero = scalar('int', `(CASE WHEN ${sql} IS NOT NULL THEN 0::BIGINT END)`, missing);
   return { ...zero, zeroWhereKnown: sql };
 }
