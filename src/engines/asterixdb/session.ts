@@ -8,6 +8,7 @@ import { filled, fromAdm } from './adm.js';
 import type { Adm } from './adm.js';
 import type { Client, Statement } from './client.js';
 import { Rewriter } from './rewrite.js';
+import { inShapeOrder } from './shapes.js';
 import type { Shape } from './shapes.js';
 import { isOverflow } from './sums.js';
 import { datasetText, HIDDEN_KEY, ITEM, NAMESPACE } from './table.js';
@@ -28,7 +29,8 @@ export class AsterixSession implements Session<AsterixTable> {
   ) {}
 
   async query(query: Expr, tables: Tables<AsterixTable>, signal?: AbortSignal): Promise<Json[]> {
-    return (await this.#fetch(query, tables, signal)).rows.map(fromAdm);
+    const { rows, shape } = await this.#fetch(query, tables, signal);
+    return rows.map((row) => inShapeOrder(fromAdm(row), shape));
   }
 
   async keep(query: Expr, tables: Tables<AsterixTable>, signal?: AbortSignal): Promise<Result<AsterixTable>> {

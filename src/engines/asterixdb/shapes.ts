@@ -1,3 +1,5 @@
+import { isObject, setOwn } from '../../base/json.js';
+import type { Json, JsonObject } from '../../base/json.js';
 import { signatureOf } from '../../sqlpp/functions/index.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import type { DeclaredField } from '../engine.js';
@@ -35,6 +37,20 @@ export function either(a: Shape, b: Shape): Shape {
   if (typeof a === 'string' || typeof b === 'string') return 'any';
   if ('items' in a) return { items: either(a.items, itemsOf(b)) };
   return { members: a.members.map(([name, shape]) => [name, either(shape, memberOf(b, name))]) };
+}
+
+/** AsterixDB puts the members whose types it has inferred first. This restores the order that the query has. */
+export function inShapeOrder(value: Json, shape: Shape): Json {
+  if (typeof shape === 'string') return value;
+  if ('items' in shape)
+    return Array.isArray(value) ? value.map((item) => inShapeOrder(item, shape.items)) : value;
+  if (!isObject(value)) return value;
+  const ordered: JsonObject = {};
+  for (const [name, member] of shape.members)
+    if (Object.hasOwn(value, name)) setOwn(ordered, name, inShapeOrder(value[name]!, member));
+  for (const name of Object.keys(value))
+    if (!Object.hasOwn(ordered, name)) setOwn(ordered, name, value[name]!);
+  return ordered;
 }
 
 export function recordShape(fields: readonly DeclaredField[], depth = 0): Shape {
