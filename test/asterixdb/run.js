@@ -22,9 +22,10 @@ try {
   await run(vitest, { ASTERIXDB_HTTP: cluster.http });
   if (!existsSync(SUITES)) console.log('Not run: the conformance suites, because ../shared is absent.');
   else {
-    for (const [suite, ...args] of [['wire.mjs'], ['answers.mjs', '1']]) {
+    for (const [suite, ...args] of [['wire.mjs'], ['exact.mjs'], ['answers.mjs', '1']]) {
       await cluster.empty();
-      await run([`${SUITES}/${suite}`, ...args, '--engine', cluster.url]);
+      // At this level, the random answers have decimal bins and sums.
+      await run([`${SUITES}/${suite}`, ...args, '--engine', cluster.url], { LEVEL: '1' });
     }
   }
 } finally {

@@ -2,7 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { startPostgres } from './server.js';
 
-const run = (command, ...args) => execFileSync(command, args, { stdio: 'inherit' });
+// At this level, the random answers have decimal bins and sums.
+const env = { ...process.env, LEVEL: '1' };
+const run = (command, ...args) => execFileSync(command, args, { stdio: 'inherit', env });
 
 run('npx', 'vitest', 'run', 'test/postgres');
 
@@ -11,6 +13,7 @@ if (existsSync(suites)) {
   const server = await startPostgres();
   try {
     run('node', `${suites}/wire.mjs`, '--engine', server.newDatabase());
+    run('node', `${suites}/exact.mjs`, '--engine', server.newDatabase());
     run('node', `${suites}/answers.mjs`, '3', '--engine', server.newDatabase());
   } finally {
     server.stop();
