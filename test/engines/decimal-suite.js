@@ -99,6 +99,13 @@ export function decimalSuite(engine) {
     },
   );
 
+  test('partial sums leave the engine as whole numbers, which add exactly in memory', async () => {
+    const dataset = await stored([[0.1, 19.99, -0.3, 2]]);
+    expect(await reading(engine, (snapshot) => snapshot.query(partialsOf(dataset, x)))).toEqual([
+      { g: 0, u: 21, m: 790_000, n: 4 },
+    ]);
+  });
+
   test('money adds up, and the mean of equal values is that value', async () => {
     const groups = [
       [0.1, 0.2, -0.3],

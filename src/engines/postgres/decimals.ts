@@ -19,10 +19,8 @@ function splitting(
   otherwise: (x: string) => string,
 ): Form {
   const write = (x: string): string => {
-    const places = SCALES.map(
-      ({ scale, bound }) => `WHEN abs(${x}) < ${bound} THEN ${x} = round(${x}, ${Math.log10(scale)})`,
-    );
-    const isShort = `scale(${x}) > 0 AND CASE ${places.join(' ')} END`;
+    const places = SCALES.map(({ scale, bound }) => `WHEN abs(${x}) < ${bound} THEN ${Math.log10(scale)}`);
+    const isShort = `scale(${x}) > 0 AND min_scale(${x}) <= CASE ${places.join(' ')} END`;
     return `CASE WHEN ${isShort} THEN ${ofShort(x)} WHEN ${x} IS NOT NULL THEN ${otherwise(x)} END`;
   };
   return total(strict((spell, { sql }) => ({ type, sql: spell.once(sql, 'x', write) })));
