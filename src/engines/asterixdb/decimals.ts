@@ -3,7 +3,7 @@ import { LEAST_WITH_FEWER_PLACES, MILLION, MOST_IN_MILLIONTHS } from '../../base
 import { call, literal, op, when } from '../../sqlpp/build.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import type { Typed } from './shapes.js';
-import { narrowed } from './sums.js';
+import { isSplit, narrowed } from './sums.js';
 
 const ZERO = literal(0);
 const real = (value: number): Expr => ({ kind: 'literal', value });
@@ -54,12 +54,25 @@ function meanOf(units: Expr, millionths: Expr, count: Expr): Expr {
   );
 }
 
-/** `decimal_sum` takes and gives a sum beyond 64 bits as it is. */
+/** As `ifShort`, for what may be a sum beyond 64 bits, which has no fraction. */
+function part(
+  { expr: x, shape }: Typed,
+  ofShort: (scaled: Expr, scale: Expr) => Expr,
+  otherwise: Expr,
+): Expr {
+  const ofNumber = ifShort(x, ofShort, otherwise);
+  return shape === 'wide' ? when(isSplit(x), otherwise, ofNumber) : ofNumber;
+}
+
+export const isDecimalPart = (name: string): boolean =>
+  name === 'decimal_units' || name === 'decimal_millionths';
+
+/** All but `decimal_mean` take a sum beyond 64 bits as it is. */
 export const DECIMAL_FORMS: Record<string, (args: readonly Typed[]) => Expr> = {
-  decimal_units: ([x]) => ifShort(x!.expr, () => trunc(x!.expr), x!.expr),
+  decimal_units: ([x]) => part(x!, () => trunc(x!.expr), x!.expr),
   decimal_millionths: ([x]) =>
-    ifShort(
-      x!.expr,
+    part(
+      x!,
       (scaled, scale) =>
         op('*', op('-', scaled, op('*', trunc(x!.expr), scale)), op('/', real(MILLION), scale)),
       ZERO,

@@ -5,6 +5,7 @@ import { conjunctsOf, freeVariables, mapWindow, stepsOf } from '../../sqlpp/walk
 import type { Tables } from '../remote/backend.js';
 import { overRows, takesRows } from './aggregates.js';
 import { joinCondition, united } from './combining.js';
+import { isDecimalPart } from './decimals.js';
 import { FORMS, strictly, unsupported } from './forms.js';
 import { asOneTest } from './gaps.js';
 import { listsJoined } from './membership.js';
@@ -160,7 +161,8 @@ export class Rewriter {
 
   #applied(name: string, given: readonly Value[]): Value {
     if (!Object.hasOwn(FORMS, name)) throw unsupported(`The function ${name}`);
-    const args = name.startsWith('if_') || name === 'decimal_sum' ? given : given.map(narrowed);
+    const args =
+      name.startsWith('if_') || name === 'decimal_sum' || isDecimalPart(name) ? given : given.map(narrowed);
     const shapes = args.map(({ shape }) => shape);
     return { expr: FORMS[name]!(args, this.parameters), shape: resultShape(name, shapes) };
   }
@@ -174,10 +176,21 @@ export class Rewriter {
     };
     return overRows(
       { ...given, over, filter: given.filter && of(given.filter).expr },
-      given.args.map(of),
+      given.args.map((arg) => this.#argument(arg)),
       stage,
       this.hasWideSums,
     );
+  }
+
+  /** AsterixDB copies a variable's expression into each mention, unless it is unnested. A wide sum's is too large for that. */
+  #argument(arg: Expr): Value {
+    const { from, rows } = this.#frames.at(-1)!;
+    if (arg.kind !== 'call' || !isDecimalPart(arg.name)) return this.#value(arg, rows);
+    const value = this.#value(arg.args[0]!, rows);
+    if (value.shape !== 'wide' || from.length === 0) return this.#applied(arg.name, [value]);
+    const as = this.#fresh();
+    from.push({ kind: 'unnest', expr: array([value.expr]), as });
+    return this.#applied(arg.name, [{ expr: variable(as), shape: 'wide' }]);
   }
 
   #order(terms: readonly OrderTerm[], scope: Scope): OrderTerm[] {

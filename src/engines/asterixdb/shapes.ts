@@ -70,7 +70,7 @@ export function resultShape(name: string, args: readonly Shape[]): Shape {
   if (name === 'array_agg') return { items: args[0]! };
   if (name === 'split') return { items: 'string' };
   if (name.startsWith('object_')) return { members: [] };
-  if (name === 'decimal_sum' && args[0] === 'wide') return 'wide';
+  if ((name === 'decimal_sum' || name === 'decimal_units') && args[0] === 'wide') return 'wide';
   if (name === '+' || name === '-') return 'other';
   const { returns } = signatureOf(name);
   if (returns === 'first') return args[0]!;

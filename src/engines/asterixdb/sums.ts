@@ -8,7 +8,7 @@ import { fieldExpr } from './table.js';
 // shape `wide` is a number where one can hold it, and otherwise an object that stands for HIGH * 2^32 + LOW.
 
 const [ZERO, BASE] = [literal(0), literal(2 ** 32)];
-const isSplit = (x: Expr): Expr => call('is_object', x);
+export const isSplit = (x: Expr): Expr => call('is_object', x);
 const split = (high: Expr, low: Expr): Expr =>
   object([
     [HIGH, high],
