@@ -44,7 +44,7 @@ test('AT names the serial number, through the word index, joins and unnests', as
     },
   );
   await reading(engine, async (snapshot) => {
-    expect(snapshot.hasSerials).toBe(true);
+    expect(snapshot.nextSerial('notes')).toBe(100_001);
     expect(snapshot.explain(query)).toEqual([expect.stringMatching(/^Uses the word index/)]);
     expect(await snapshot.query(query)).toEqual([
       [99_007, 99_007],
