@@ -21,6 +21,10 @@ export function memoized<K extends object, V>(compute: (key: K) => V): (key: K) 
   return (key) => (known.has(key) ? known : known.set(key, compute(key))).get(key)!;
 }
 
+let objects = 0;
+/** A number that stands for an object in a key. */
+export const idOf: (object: object) => number = memoized(() => objects++);
+
 /** As `memoized`, for a result that depends only on the objects that `keysOf` picks from the arguments. */
 export function memoizedBy<A extends unknown[], V>(
   keysOf: (...args: A) => readonly object[],

@@ -4,7 +4,6 @@ import { and } from '../dsl/predicate.js';
 import type { Predicate } from '../dsl/predicate.js';
 import type { Query } from '../dsl/query.js';
 import { arena } from './arena.js';
-import { cutOf, verdictsOn } from './brush.js';
 import type { Brush } from './brush.js';
 import { BucketTree } from './bucket-tree.js';
 import { filtersOf, passing } from './filter.js';
@@ -25,7 +24,7 @@ interface Drift {
   readonly indexed: readonly Block[];
   readonly added: readonly Block[];
   /** 1 for each bucket that has lost a row. */
-  readonly outdated: Uint8Array;
+  readonly outdated?: Uint8Array;
 }
 
 function* treeOf(
@@ -103,10 +102,7 @@ export class BrushIndex {
   *read(table: Table, brush: Brush): Pausable<PartialAggregate[]> {
     const { partition, trees } = this;
     const { indexed, added, outdated } = this.#driftOf(table)!;
-    const verdicts = partition.dimensions.map((dimension) =>
-      verdictsOn(dimension, brush, table.dictionaryOf),
-    );
-    const { whole, ragged } = cutOf(verdicts, outdated);
+    const { whole, ragged } = partition.cut(brush, table.dictionaryOf, outdated);
     const predicate = and([brush.moving, brush.standing]);
     const partials: PartialAggregate[] = [];
     for (const tree of trees) {
@@ -139,6 +135,6 @@ export class BrushIndex {
       }
       if (unindexed > MOST_UNINDEXED * this.rows) return undefined;
     }
-    return unindexed > MOST_UNINDEXED * this.rows ? undefined : { indexed, added, outdated };
+    return unindexed > MOST_UNINDEXED * this.rows ? undefined : { indexed, added, outdated: outdated.includes(1) ? outdated : undefined };
   });
 }

@@ -1,13 +1,13 @@
 // A brush is the part of a filter that is on one field, and changes from one request to the next.
 import { memoized } from '../base/collections.js';
-import { textOf } from '../dsl/fields.js';
+import { textOf, variablesIn } from '../dsl/fields.js';
 import type { Field } from '../dsl/fields.js';
-import { and, conjunctsOf, testsIn } from '../dsl/predicate.js';
+import { and, conjunctsOf, predicateText, testsIn } from '../dsl/predicate.js';
 import type { Predicate } from '../dsl/predicate.js';
 import type { Query } from '../dsl/query.js';
 import { ALL, filtersOf, NONE, SOME } from './filter.js';
 import type { Scope } from './filter.js';
-import { partsOf, predicateOf, runnable, slotOf, subjectOf, unnestsOf } from './layout.js';
+import { isOutcome, predicateOf, subjectOf, unnestsOf } from './layout.js';
 import type { Bounds } from './vector.js';
 
 export interface Brush {
@@ -16,6 +16,8 @@ export interface Brush {
   readonly moving: Predicate;
   /** The rest of the filter. */
   readonly standing: Predicate;
+  /** The same for brushes that differ only in `moving`. */
+  readonly gesture: string;
 }
 
 /** The buckets of one column. Those of a Point are a grid, in which the first dimension varies fastest. */
@@ -33,9 +35,9 @@ export interface Cut {
 }
 
 /** The field that a conjunct alone is on, if memory can tell its verdict on a bucket. */
-const fieldOf = memoized((conjunct: Predicate): Field | undefined => {
+function fieldOf(conjunct: Predicate): Field | undefined {
   const [test, ...others] = testsIn(conjunct);
-  if (!test || (test.type !== 'Boolean' && runnable(test).type === 'Boolean')) return undefined;
+  if (!test || isOutcome(test)) return undefined;
   const field = subjectOf(test);
   if (others.some((other) => textOf(subjectOf(other).expr) !== textOf(field.expr))) return undefined;
   if (field.isBag && (conjunct !== test || test.test !== 'hasItem')) return undefined;
@@ -43,33 +45,40 @@ const fieldOf = memoized((conjunct: Predicate): Field | undefined => {
   return expr.kind === 'call' && /^get_[xy]$/.test(expr.name)
     ? { name: '', type: 'Point', expr: expr.args[0]! }
     : field;
-});
-
-/** A row is in the bucket of each of its items, so only one item of a Bag can move. `isNext` leaves room for another. */
-export function brushOn(query: Query, field: Field, isNext = false): Brush | undefined {
-  if (
-    partsOf(field).some(({ expr, type }) => type === 'Point' || slotOf(expr, unnestsOf(query.rows)).level > 0)
-  )
-    return undefined;
-  const conjuncts = conjunctsOf(predicateOf(query.rows));
-  let moving = conjuncts.filter(
-    (conjunct) => fieldOf(conjunct) && textOf(fieldOf(conjunct)!.expr) === textOf(field.expr),
-  );
-  if (field.isBag) moving = isNext ? [] : moving.slice(-1);
-  return {
-    field,
-    moving: and(moving),
-    standing: and(conjuncts.filter((conjunct) => !moving.includes(conjunct))),
-  };
 }
 
-/** One for each field that the query is filtered on. */
-export const brushesOf = memoized((query: Query): Brush[] => {
-  const fields = conjunctsOf(predicateOf(query.rows)).flatMap((conjunct) => fieldOf(conjunct) ?? []);
-  return [...new Map(fields.map((field) => [textOf(field.expr), field])).values()].flatMap(
-    (field) => brushOn(query, field) ?? [],
-  );
+const clauseOf = memoized((conjunct: Predicate) => {
+  const field = fieldOf(conjunct);
+  return { conjunct, field, on: field && textOf(field.expr), text: predicateText(conjunct) };
 });
+
+type Clause = ReturnType<typeof clauseOf>;
+
+const clausesOf = ({ rows }: Query): Clause[] => conjunctsOf(predicateOf(rows)).map(clauseOf);
+
+/** A row is in the bucket of each of its items, so only one item of a Bag can move. `isNext` leaves room for another. */
+export function brushOn(query: Query, field: Field, isNext = false, clauses = clausesOf(query)): Brush | undefined {
+  const unnests = unnestsOf(query.rows);
+  if (field.type === 'Point' && field.isBag) return undefined;
+  if (unnests.some(({ as }) => variablesIn(field.expr).includes(as))) return undefined;
+  const on = textOf(field.expr);
+  let moving = clauses.filter((clause) => clause.on === on);
+  if (field.isBag) moving = isNext ? [] : moving.slice(-1);
+  const standing = clauses.filter((clause) => !moving.includes(clause));
+  const joined = (some: Clause[]): Predicate => ({ kind: 'and', operands: some.map(({ conjunct }) => conjunct) });
+  const gesture = `${on} ${standing.map(({ text }) => text).sort().join()}`;
+  return { field, moving: joined(moving), standing: joined(standing), gesture };
+}
+
+/** One for each field that the query is filtered on, the last first. */
+export function* brushesOf(query: Query): Generator<Brush> {
+  const clauses = clausesOf(query);
+  for (let i = clauses.length - 1; i >= 0; i--) {
+    const { field, on } = clauses[i]!;
+    const brush = field && clauses.findLastIndex((other) => other.on === on) === i && brushOn(query, field, false, clauses);
+    if (brush) yield brush;
+  }
+}
 
 /** For each bucket of a dimension, how many of its rows pass the brush's conjuncts on that column. */
 export function verdictsOn(

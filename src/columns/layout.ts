@@ -1,6 +1,7 @@
 // Which columns a query reads, and where in a selection their values are.
 import { memoized, memoizedBy } from '../base/collections.js';
 import { ALL_TIME } from '../base/ranges.js';
+import type { TimeRange } from '../base/ranges.js';
 import { formatTime } from '../base/time.js';
 import { coordinatesOf, textOf, variablesIn } from '../dsl/fields.js';
 import type { Field } from '../dsl/fields.js';
@@ -35,20 +36,33 @@ export const runnable = memoized((test: Test): Test => {
   return field.type === 'Point' ? testOf(partsOf(field)[0]!, test.test) : test;
 });
 
-export function subjectOf(test: Test): Field {
+export const subjectOf = memoized((test: Test): Field => {
   const { subject: expr, type, isBag } = runnable(test);
   return { name: '', expr, type, isBag };
-}
+});
+
+/** Whether a test is run as a column of its outcomes. */
+export const isOutcome = (test: Test): boolean => test.type !== 'Boolean' && subjectOf(test).type === 'Boolean';
+
+const boundsOn = memoized((time: Field) => {
+  const bound = (test: '>=' | '<', at: number): Test => testOf(time, test, [formatTime(at)]);
+  let [last, bounds] = [ALL_TIME, [] as Test[]];
+  // The queries of a batch mostly have the same range.
+  return (range: TimeRange): Test[] => {
+    if (range.start === last.start && range.end === last.end) return bounds;
+    last = range;
+    return (bounds = [
+      ...(range.start > ALL_TIME.start ? [bound('>=', range.start)] : []),
+      ...(range.end < ALL_TIME.end ? [bound('<', range.end)] : []),
+    ]);
+  };
+});
 
 /** The whole filter, with the bounds on time. */
-export const predicateOf = memoized(({ dataset, filter, range }: Rows): Predicate => {
-  const bound = (test: '>=' | '<', time: number): Test => testOf(timeOf(dataset)!, test, [formatTime(time)]);
-  return and([
-    ...(range.start > ALL_TIME.start ? [bound('>=', range.start)] : []),
-    ...(range.end < ALL_TIME.end ? [bound('<', range.end)] : []),
-    filter,
-  ]);
-});
+export function predicateOf({ dataset, filter, range, time }: Rows): Predicate {
+  const bounds = time ? boundsOn(timeOf(dataset)!)(range) : [];
+  return bounds.length > 0 ? and([...bounds, filter]) : filter;
+}
 
 export function unnestsOf({ joins }: Rows, grouping?: Grouping): FromTerm[] {
   return [...joins, ...(grouping?.unnest ? [grouping.unnest] : [])].filter(({ kind }) => kind === 'unnest');
@@ -61,6 +75,7 @@ export function slotOf(expr: Expr, unnests: readonly FromTerm[]): Slot {
 
 /** The columns behind `fields`, unless one is of a kind that memory does not hold. */
 function columnsOf(fields: readonly Field[], unnests: readonly FromTerm[]): Field[] | undefined {
+  if (unnests.length === 0) return fields.some(({ type }) => type === 'Point') ? undefined : [...fields];
   const columns = fields.map((field) => {
     const unnest = unnests[slotOf(field.expr, unnests).level - 1];
     return unnest ? { ...field, expr: unnest.expr, isBag: true } : field;
@@ -75,11 +90,13 @@ export interface Columns {
   readonly required: readonly Field[];
   /** Without these, the engine fetches the listed rows by their positions. */
   readonly optional: readonly Field[];
+  /** The required ones that each hold the outcome of one test, such as a polygon's. */
+  readonly outcomes: readonly Field[];
 }
 
 const columnsBesideFilter = memoizedBy(
   ({ output }: Query) => [output],
-  ({ rows, fields, groups, sort, shown, offset, limit = Infinity }): Columns | undefined => {
+  ({ rows, fields, groups, sort, shown, offset, limit = Infinity }): Omit<Columns, 'outcomes'> | undefined => {
     if (!groups) {
       const [first, ...others] = [...sort.map(({ field }) => field), ...(shown ?? [])].flatMap(partsOf);
       if (sort.length === 0 || offset + limit > MOST_LISTED_ROWS || unnestsOf(rows).length > 0)
@@ -101,6 +118,7 @@ const columnsBesideFilter = memoizedBy(
 /** Nothing for a query that columns cannot answer. `predicate` is what of its filter is left to check. */
 export function columnsRead(query: Query, predicate: Predicate): Columns | undefined {
   const own = columnsBesideFilter(query);
-  const tested = columnsOf(testsIn(predicate).map(subjectOf), unnestsOf(query.rows));
-  return own && tested && { ...own, required: [...own.required, ...tested] };
+  const tests = testsIn(predicate);
+  const tested = own && columnsOf(tests.map(subjectOf), unnestsOf(query.rows));
+  return tested && { optional: own.optional, required: own.required.concat(tested), outcomes: tests.filter(isOutcome).map(subjectOf) };
 }

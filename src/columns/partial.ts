@@ -11,6 +11,7 @@ import { knownBags } from './filter.js';
 import type { Scope } from './filter.js';
 import { Groups } from './groups.js';
 import { partsOf, slotOf } from './layout.js';
+import { upTo } from './ordering.js';
 import { vectorAt } from './selection.js';
 import type { Selection, Slot } from './selection.js';
 import { countRows, KERNELS } from './states.js';
@@ -98,12 +99,10 @@ export class PartialAggregate {
       accumulators[s]!.kernel.merge(this.states[s]!, cells, other.states[s]!, first);
   }
 
-  /** The groups that have rows. With no keys there is one even over nothing. */
-  occurring(): number[] {
-    if (this.aggregation.grouping.keys.length === 0) return [0];
-    const [counts, groups] = [this.states[0]!, [] as number[]];
-    for (let group = 0; group < counts.length; group++) if (counts[group] !== 0) groups.push(group);
-    return groups;
+  /** The groups that have rows, in the order of `all`. With no keys there is one even over nothing. */
+  occurring(all: readonly number[] = upTo(this.aggregation.groups.size)): number[] {
+    const counts = this.states[0]!;
+    return this.aggregation.grouping.keys.length === 0 ? [0] : all.filter((group) => counts[group]! > 0);
   }
 
   /** The `index`th state of the grouping, for some groups. */

@@ -2,9 +2,12 @@ import { sumOf } from '../base/collections.js';
 import type { Pausable } from '../base/pausable.js';
 import { textOf } from '../dsl/fields.js';
 import type { Field } from '../dsl/fields.js';
+import { predicateText } from '../dsl/predicate.js';
 import { arena } from './arena.js';
-import type { Dimension } from './brush.js';
+import { cutOf, verdictsOn } from './brush.js';
+import type { Brush, Cut, Dimension } from './brush.js';
 import { accumulate } from './bucket-tree.js';
+import type { Scope } from './filter.js';
 import { partsOf } from './layout.js';
 import { allRows, masked, unnested } from './selection.js';
 import type { Selection } from './selection.js';
@@ -15,6 +18,7 @@ import type { Classifier } from './vector.js';
 const MOST_BUCKETS = 4096;
 const SAMPLES_IN_BUCKET = 16;
 const GUIDE_CELLS = 2 ** 14;
+const NO_ROWS = new Int32Array();
 
 function sampleOf({ blocks, rows }: Table, column: string, size: number): Float64Array {
   const sample: number[] = [];
@@ -126,6 +130,8 @@ export class Partition {
   /** The rows of the table that its edges were chosen for. */
   readonly rows: number;
   readonly #orders = new Map<symbol, Order>();
+  /** All the charts of a move have the same brush. */
+  #lastCut?: { readonly brush: string; readonly verdicts: Uint8Array[]; readonly cut: Cut };
 
   constructor(
     table: Table,
@@ -162,8 +168,19 @@ export class Partition {
       arena.reset();
       const { selection, buckets } = this.bucketsOf({ block, indexes: [allRows(block.length)] }, true);
       this.#orders.set(block.id, orderOf(selection.indexes[0]!, buckets, this.size, !this.field.isBag));
+      this.#lastCut = undefined;
       yield;
     }
+  }
+
+  /** `outdated` marks buckets whose rows must be read whatever the brush. */
+  cut(brush: Brush, dictionaryOf: Scope['dictionaryOf'], outdated?: Uint8Array): Cut {
+    const text = predicateText(brush.moving);
+    if (this.#lastCut?.brush !== text) {
+      const verdicts = this.dimensions.map((dimension) => verdictsOn(dimension, brush, dictionaryOf));
+      this.#lastCut = { brush: text, verdicts, cut: cutOf(verdicts) };
+    }
+    return outdated ? cutOf(this.#lastCut.verdicts, outdated) : this.#lastCut.cut;
   }
 
   /** The bucket of each row. For a Bag, a row comes once for each bucket that one of its items is in. */
@@ -192,6 +209,7 @@ export class Partition {
   /** The rows of `block` in some buckets. */
   rowsIn(block: Block, buckets: readonly number[]): Int32Array {
     const { first, starts, rows } = this.#orders.get(block.id)!;
+    if (!buckets.some((bucket) => starts[bucket - first]! < starts[bucket - first + 1]!)) return NO_ROWS;
     const found = arena.integers(starts[starts.length - 1]!);
     let size = 0;
     for (const bucket of buckets) {

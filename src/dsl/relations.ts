@@ -1,3 +1,5 @@
+import { LRUCache } from 'lru-cache';
+import { idOf } from '../base/collections.js';
 import { at, mapAt } from '../base/errors.js';
 import { isObject, show, stringifyJson } from '../base/json.js';
 import type { Json } from '../base/json.js';
@@ -128,7 +130,21 @@ export function resolveFilters(
 function resolveItem(item: FilterItem, fields: Fields): Predicate {
   if ('not' in item) return not(at('not', () => resolveItem(item.not, fields)));
   if ('or' in item) return or(mapAt('or', item.or, (operand) => resolveItem(operand, fields)));
-  return 'and' in item ? resolveFilters('and', item.and, fields) : resolveFilter(item, fields);
+  return 'and' in item ? resolveFilters('and', item.and, fields) : resolveOnce(item, fields);
+}
+
+/** The charts of a dashboard share their filters, and so all that is worked out about each. */
+const resolved = new LRUCache<string, Predicate>({ max: 2000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length });
+
+function resolveOnce(spec: FilterSpec, fields: Fields): Predicate {
+  const { field, relation, values = [] } = spec;
+  const isPlain = (value: unknown): boolean =>
+    typeof value === 'string' || Number.isFinite(value) || (Array.isArray(value) && value.every(Number.isFinite));
+  if (!values.every(isPlain)) return resolveFilter(spec, fields);
+  const key = `${idOf(fields.get(field, 'field'))} ${relation} ${JSON.stringify(values)}`;
+  let predicate = resolved.get(key);
+  if (!predicate) resolved.set(key, (predicate = resolveFilter(spec, fields)));
+  return predicate;
 }
 
 function resolveFilter({ field: name, relation, values = [] }: FilterSpec, fields: Fields): Predicate {

@@ -112,7 +112,7 @@ export class Planner implements Reader {
   noteDemand(query: Query): boolean {
     const [plan, { tables, indexes }] = [this.plan(query), this.state];
     if (plan.kind === 'statistics' || !this.#suitsMemory(query)) return false;
-    const access = accessOf(query, this.catalog);
+    const access = plan.kind === 'columns' ? plan.access : accessOf(query, this.catalog);
     const isLoaded = access !== undefined && tables.note(this, query, access);
     if (query.groups && plan.kind === 'columns' && !plan.index)
       indexes.note(query, tableScope(plan.cached.version), () => 1);
@@ -222,21 +222,23 @@ export class Planner implements Reader {
 
   #memoryPlan(query: Query): Plan | undefined {
     if (!this.#suitsMemory(query)) return undefined;
-    const { tables, indexes, thresholds, memory } = this.state;
     const access = accessOf(query, this.catalog);
-    const cached = access && tables.get(access);
-    const ofEngine = query.groups && indexes.choose(query, revisionScope(this, query));
+    const inColumns = access && this.#columnsPlan(query, access);
+    if (!query.groups || inColumns?.index) return inColumns;
+    const index = this.state.indexes.choose(query, revisionScope(this, query));
     // An index that the engine built while the columns were loading serves to the end of its gesture.
-    if (ofEngine && memory.get(ofEngine.key)) return { kind: 'engineIndex', index: ofEngine };
-    if (!cached?.isReady(this, access!.required))
-      return ofEngine && this.#isWorthEngineIndex(query)
-        ? { kind: 'engineIndex', index: ofEngine }
-        : undefined;
-    const plan = { kind: 'columns', cached, access: access! } as const;
-    if (!query.groups || cached.version.table.rows < thresholds.indexRows) return plan;
+    const isChosen = index && (this.state.memory.get(index.key) || (!inColumns && this.#isWorthEngineIndex(query)));
+    return isChosen ? { kind: 'engineIndex', index } : inColumns;
+  }
+
+  #columnsPlan(query: Query, access: Access): ColumnsPlan | undefined {
+    const { tables, indexes, thresholds } = this.state;
+    const cached = tables.get(access);
+    if (!cached?.isReady(this, access.required)) return undefined;
+    if (!query.groups || cached.version.table.rows < thresholds.indexRows) return { kind: 'columns', cached, access };
     const scope = tableScope(cached.version);
-    const field = this.isLive && (timeOf(query.rows.dataset) ?? access!.required.find(({ isBag }) => !isBag));
+    const field = this.isLive && (timeOf(query.rows.dataset) ?? access.required.find(({ isBag }) => !isBag));
     const brush = field && cached.isReady(this, [field]) && brushOn(query, field);
-    return { ...plan, index: brush ? choiceOf(query, scope, brush) : indexes.choose(query, scope) };
+    return { kind: 'columns', cached, access, index: brush ? choiceOf(query, scope, brush) : indexes.choose(query, scope) };
   }
 }

@@ -1,5 +1,6 @@
 // The statements behind a brush index that the engine computes.
 import { LRUCache } from 'lru-cache';
+import { idOf } from '../../base/collections.js';
 import { withPauses } from '../../base/pausable.js';
 import { overlap, union } from '../../base/ranges.js';
 import type { Ranges } from '../../base/ranges.js';
@@ -28,7 +29,6 @@ import type { Columns } from '../../engines/engine.js';
 import { call, orNull, scan, select, variable } from '../../sqlpp/build.js';
 import { relationOf } from '../views/router.js';
 import type { Reader } from '../views/router.js';
-import { idOf } from './access.js';
 
 const SAMPLE_ROWS_IN_BUCKET = 16;
 const BYTES_IN_CELL = 16;

@@ -50,7 +50,7 @@ const groupingsText = memoizedBy(
 /** `scope` names the rows that are indexed. */
 export function choiceOf(query: Query, scope: string, brush: Brush): IndexChoice {
   return {
-    key: `${scope} ${groupingsText(query)} ${textOf(brush.field.expr)} ${predicateText(brush.standing)}`,
+    key: `${scope} ${groupingsText(query)} ${brush.gesture}`,
     brush,
   };
 }
@@ -83,17 +83,14 @@ export class BrushIndexes {
 
   /** An index that is there, or else one for a field whose filter alone has changed since an earlier request. */
   choose(query: Query, scope: string): IndexChoice | undefined {
-    const choices = brushesOf(query).map((brush) => choiceOf(query, scope, brush));
-    const isMoving = (choice: IndexChoice): boolean => {
-      const last = this.#moves.peek(choice.key);
-      return (
-        last !== undefined &&
-        last.cost >= 0.5 &&
-        last.brush !== predicateText(choice.brush.moving) &&
-        this.allows(choice)
-      );
-    };
-    return choices.find(({ key }) => this.budget.get(key) ?? this.#builds.has(key)) ?? choices.find(isMoving);
+    let moving: IndexChoice | undefined;
+    for (const brush of brushesOf(query)) {
+      const choice = choiceOf(query, scope, brush);
+      if (this.budget.get(choice.key) || this.#builds.has(choice.key)) return choice;
+      const last = moving ? undefined : this.#moves.peek(choice.key);
+      if (last && last.cost >= 0.5 && last.brush !== predicateText(brush.moving) && this.allows(choice)) moving = choice;
+    }
+    return moving;
   }
 
   allows({ key }: IndexChoice): boolean {

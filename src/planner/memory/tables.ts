@@ -52,7 +52,8 @@ export class Tables implements Owner {
     const { source, required, optional, outcomes } = access;
     const refusalOf = ({ expr }: Field): string | undefined =>
       this.#refused.get(`${source.key} ${textOf(expr)}`);
-    const isNew = (column: string): boolean => {
+    const isNew = ({ expr }: Field): boolean => {
+      const column = textOf(expr);
       if (!this.#askedBy.has(column)) this.#askedBy.set(column, new WeakRef(reader));
       return this.#askedBy.get(column)?.deref() === reader;
     };
