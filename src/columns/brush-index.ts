@@ -46,11 +46,11 @@ function* treeOf(
     if (!passed) continue;
     const { selection, buckets } = partition.bucketsOf(passed);
     const own = groups.of(selection);
-    cells.add(selection, pairs.numbersOf(buckets, partition.size, own, groups.size), pairs.size);
+    cells.add(selection, pairs.numbersOf(own, groups.size, buckets, partition.size), pairs.size);
     if (cells.bytes > mostBytes) throw new Unfit();
     yield;
   }
-  const [buckets, groupOf] = [pairs.firsts.subarray(0, pairs.size), pairs.seconds];
+  const [buckets, groupOf] = [pairs.seconds.subarray(0, pairs.size), pairs.firsts];
   return yield* BucketTree.of({ buckets, groups: groupOf, cells }, partition.size);
 }
 

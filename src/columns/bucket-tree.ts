@@ -68,6 +68,7 @@ function* levelAbove(below: Level): Pausable<Level> {
     starts[node + 1] = size;
     yield;
   }
+  cells.trim(size);
   return { starts, groups: groups.slice(0, size), cells };
 }
 

@@ -16,6 +16,8 @@ import type { Bounds, Vector } from './vector.js';
 /** How many of some rows pass. `and` takes the least of two verdicts, and `or` the greatest. */
 export const [NONE, SOME, ALL] = [0, 1, 2];
 
+const LEAST_TO_REORDER = 1000;
+
 export interface Filter {
   /** How many Bags must be unnested before it can run. */
   readonly level: number;
@@ -23,6 +25,10 @@ export interface Filter {
   verdict(boundsOf: (column: string) => Bounds): number;
   /** 1 for each row that passes. */
   mask(selection: Selection): Uint8Array;
+  /** The rows that pass, where there is a quicker way to them than the mask. */
+  keep?(selection: Selection): Selection | undefined;
+  /** The share of rows that passed it last. */
+  selectivity?: number;
 }
 
 /** What a query's expressions stand for. */
@@ -64,6 +70,20 @@ function maskIntegers(
   }
 }
 
+/** What `maskIntegers` and `masked` would give, in one pass. */
+function keepIntegers(data: Vector['data'], rows: Int32Array, start: number, end: number, kept: Int32Array): number {
+  const before = (start - 1) | 0;
+  const after = end | 0;
+  let size = 0;
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i]!;
+    const integer = data[row]!;
+    kept[size] = row;
+    size = (size + (((before - integer) & (integer - after)) >>> 31)) | 0;
+  }
+  return size;
+}
+
 /** The known values from `low` to `high`, both included. */
 class Between implements Filter {
   readonly level: number;
@@ -84,6 +104,14 @@ class Between implements Filter {
 
   mask(selection: Selection): Uint8Array {
     return maskBetween(vectorAt(selection, this.slot), selection.indexes[this.level]!, this.low, this.high);
+  }
+
+  keep(selection: Selection): Selection | undefined {
+    const [vector, rows] = [vectorAt(selection, this.slot), selection.indexes[0]!];
+    if (vector.top === Infinity || selection.indexes.length > 1) return undefined;
+    const kept = arena.integers(rows.length);
+    const size = keepIntegers(vector.data, rows, integerFrom(vector, this.low), integerFrom(vector, nextUp(this.high)), kept);
+    return { block: selection.block, indexes: [kept.subarray(0, size)] };
   }
 }
 
@@ -233,20 +261,26 @@ export function filtersOf(predicate: Predicate, scope: Scope): Filter[] {
   return filters;
 }
 
-/** The rows that pass `filters`, with the Bags of `scope` unnested. Nothing if none do. */
-export function passing(
-  selection: Selection,
-  filters: readonly Filter[],
-  { unnests }: Scope,
-): Selection | undefined {
+/** The rows that pass `filters`, with the Bags of `scope` unnested. Nothing if none do. It puts selective filters first. */
+export function passing(selection: Selection, filters: Filter[], { unnests }: Scope): Selection | undefined {
   const { vectors } = selection.block;
-  const verdicts = filters.map((filter) => filter.verdict((column) => vectors.get(column)!));
-  if (verdicts.includes(NONE)) return undefined;
+  const boundsOf = (column: string): Bounds => vectors.get(column)!;
+  const open: Filter[] = [];
+  for (const filter of filters) {
+    const verdict = filter.verdict(boundsOf);
+    if (verdict === NONE) return undefined;
+    if (verdict === SOME) open.push(filter);
+  }
+  const isLarge = sizeOf(selection) >= LEAST_TO_REORDER;
   for (let level = 0; level <= unnests.length; level++) {
     if (level > 0) selection = unnested(selection, slotOf(unnests[level - 1]!.expr, []).column);
-    for (const [i, filter] of filters.entries())
-      if (filter.level === level && verdicts[i] === SOME)
-        selection = masked(selection, filter.mask(selection));
+    for (const filter of open) {
+      const before = sizeOf(selection);
+      if (filter.level !== level || before === 0) continue;
+      selection = filter.keep?.(selection) ?? masked(selection, filter.mask(selection));
+      filter.selectivity = sizeOf(selection) / before;
+    }
   }
+  if (isLarge) filters.sort((a, b) => (a.selectivity ?? 1) - (b.selectivity ?? 1));
   return sizeOf(selection) > 0 ? selection : undefined;
 }

@@ -56,7 +56,7 @@ export class PartialAggregate {
     size = aggregation.groups.size,
   ) {
     this.states = aggregation.accumulators.map(({ kernel: { width, empty } }) =>
-      new Float64Array(size * width).fill(empty),
+      empty === 0 ? new Float64Array(size * width) : new Float64Array(size * width).fill(empty),
     );
   }
 
@@ -66,9 +66,14 @@ export class PartialAggregate {
 
   reserve(size: number): void {
     if (size <= this.states[0]!.length) return;
-    const larger = new PartialAggregate(this.aggregation, Math.ceil(1.5 * size)).states;
+    const larger = new PartialAggregate(this.aggregation, 2 * size).states;
     larger.forEach((state, s) => state.set(this.states[s]!));
     this.states = larger;
+  }
+
+  /** Gives up the room beyond `size` cells. */
+  trim(size: number): void {
+    this.states = this.states.map((state, s) => state.slice(0, size * this.aggregation.accumulators[s]!.kernel.width));
   }
 
   /** Takes in rows, each into its cell, of which there are now `size`. */

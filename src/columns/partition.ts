@@ -12,7 +12,7 @@ import { partsOf } from './layout.js';
 import { allRows, masked, unnested } from './selection.js';
 import type { Selection } from './selection.js';
 import type { Block, Table } from './table.js';
-import { classifyAll, gather, nextUp, numberAt } from './vector.js';
+import { classifyAll, classifyOccurring, nextUp, numberAt } from './vector.js';
 import type { Classifier } from './vector.js';
 
 const MOST_BUCKETS = 4096;
@@ -87,14 +87,16 @@ class Axis implements Dimension, Classifier {
     return low;
   }
 
-  /** Bounds only widen, so they stay true of the blocks before. */
-  widen(numbers: Float64Array, buckets: Int32Array): void {
-    for (let i = 0; i < numbers.length; i++) {
-      const bounds = this.buckets[buckets[i]!]!;
-      if (numbers[i]! < bounds.min) bounds.min = numbers[i]!;
-      if (numbers[i]! > bounds.max) bounds.max = numbers[i]!;
-    }
-  }
+  /** As `classify`, and notes the number in its bucket's bounds. Those only widen, so they stay true of older blocks. */
+  readonly widening: Classifier = {
+    classify: (number) => {
+      const bucket = this.classify(number);
+      const bounds = this.buckets[bucket]!;
+      if (number < bounds.min) bounds.min = number;
+      if (number > bounds.max) bounds.max = number;
+      return bucket;
+    },
+  };
 
   #cellOf(number: number): number {
     return Math.max(0, Math.min(GUIDE_CELLS - 1, (number - this.#origin) * this.#scale)) | 0;
@@ -108,19 +110,28 @@ interface Order {
   readonly rows?: Uint16Array;
 }
 
-function orderOf(records: Int32Array, buckets: Int32Array, count: number, isOwnOrder: boolean): Order {
+function countEach(buckets: Int32Array, counts: Int32Array): void {
+  for (let i = 0; i < buckets.length; i++) counts[buckets[i]!]!++;
+}
+
+function areAscending(buckets: Int32Array): boolean {
+  for (let i = 1; i < buckets.length; i++) if (buckets[i]! < buckets[i - 1]!) return false;
+  return true;
+}
+
+function scatter(records: Int32Array, buckets: Int32Array, next: Int32Array, rows: Uint16Array): void {
+  for (let i = 0; i < buckets.length; i++) rows[next[buckets[i]!]!++] = records[i]!;
+}
+
+function orderOf(records: Int32Array, buckets: Int32Array, count: number, isOneEach: boolean): Order {
   const starts = arena.integers(count + 1).fill(0);
-  for (let i = 0; i < buckets.length; i++) {
-    starts[buckets[i]! + 1]!++;
-    if (i > 0 && buckets[i]! < buckets[i - 1]!) isOwnOrder = false;
-  }
+  countEach(buckets, starts.subarray(1));
   accumulate(starts);
   const first = Math.max(0, starts.lastIndexOf(0));
-  const order = { first, starts: starts.slice(first, starts.indexOf(buckets.length) + 1) };
-  if (isOwnOrder) return order;
-  const rows = new Uint16Array(records.length);
-  for (let i = 0; i < buckets.length; i++) rows[starts[buckets[i]!]!++] = records[i]!;
-  return { ...order, rows };
+  const own = starts.slice(first, starts.indexOf(buckets.length) + 1);
+  const rows = isOneEach && areAscending(buckets) ? undefined : new Uint16Array(records.length);
+  if (rows) scatter(records, buckets, starts, rows);
+  return { first, starts: own, rows };
 }
 
 /** The rows of a table by their buckets of one field. All the brush indexes on that field share it. */
@@ -190,9 +201,7 @@ export class Partition {
     const indexes = selection.indexes.at(isBag ? -1 : 0)!;
     const [buckets, down] = this.dimensions.map((axis) => {
       const vector = selection.block.vectors.get(axis.column)!;
-      const own = classifyAll(vector, indexes, axis);
-      if (widens) axis.widen(gather(vector, indexes), own);
-      return own;
+      return widens ? classifyOccurring(vector, indexes, axis.widening) : classifyAll(vector, indexes, axis);
     }) as [Int32Array, Int32Array?];
     const width = this.dimensions[0]!.buckets.length;
     if (down) for (let i = 0; i < down.length; i++) buckets[i]! += width * down[i]!;

@@ -81,12 +81,31 @@ export interface Classifier {
   classify(number: number): number;
 }
 
-/** Where values repeat, each is classified once. */
+/** Where a vector has few possible values, each is classified ahead, whether or not it occurs. */
 export function classifyAll(vector: Vector, indexes: Int32Array, classifier: Classifier): Int32Array {
+  if (4 * vector.top >= indexes.length) return classifyOccurring(vector, indexes, classifier);
+  const classes = arena.integers(indexes.length);
+  lookUp(vector.data, indexes, classifyIntegers(vector, classifier), classes);
+  return classes;
+}
+
+/** Where values repeat, each is classified once. */
+export function classifyOccurring(vector: Vector, indexes: Int32Array, classifier: Classifier): Int32Array {
   const classes = arena.integers(indexes.length);
   if (vector.top < 4 * indexes.length) classifyRepeating(vector, indexes, classifier, classes);
   else classifyEach(gather(vector, indexes), classifier, classes);
   return classes;
+}
+
+function classifyIntegers(vector: Vector, classifier: Classifier): Int32Array {
+  const classes = arena.integers(vector.top + 1);
+  for (let integer = 0; integer < classes.length; integer++) classes[integer] = classifier.classify(decode(vector, integer));
+  return classes;
+}
+
+/** With no call in it, this loop is twice as fast as the next. */
+function lookUp(data: Vector['data'], indexes: Int32Array, table: Int32Array, classes: Int32Array): void {
+  for (let i = 0; i < indexes.length; i++) classes[i] = table[data[indexes[i]!]!]!;
 }
 
 function classifyRepeating(
