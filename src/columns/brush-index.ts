@@ -7,10 +7,11 @@ import { arena } from './arena.js';
 import type { Brush } from './brush.js';
 import { BucketTree } from './bucket-tree.js';
 import { filtersOf, passing } from './filter.js';
+import { Move } from './move.js';
 import { Pairs } from './pairs.js';
 import { PartialAggregate } from './partial.js';
 import type { Aggregation } from './partial.js';
-import type { Partition } from './partition.js';
+import type { Leaves, Partition } from './partition.js';
 import { aggregationsOf, scan } from './scan.js';
 import { allRows, masked, select } from './selection.js';
 import type { Block, Table } from './table.js';
@@ -18,47 +19,62 @@ import { Unfit } from './vector.js';
 
 // Once writes leave this share of the rows to be read on each move, building it anew is cheaper.
 const MOST_UNINDEXED = 1 / 16;
+// A chart with many groups has fewer leaves, so that it has a cell for about this many rows at most.
+const LEAST_ROWS_IN_CELL = 12;
 
 /** What writes have done to a table since its index was built. */
 interface Drift {
-  readonly indexed: readonly Block[];
+  readonly kept: readonly Block[];
   readonly added: readonly Block[];
   /** 1 for each bucket that has lost a row. */
   readonly outdated?: Uint8Array;
 }
 
-function* treeOf(
+interface Indexed {
+  readonly tree: BucketTree;
+  readonly leaves: Leaves;
+}
+
+function* indexed(
   aggregation: Aggregation,
   partition: Partition,
   blocks: readonly Block[],
   standing: Predicate,
   mostBytes: number,
-): Pausable<BucketTree> {
+): Pausable<Indexed> {
   const { scope, groups } = aggregation;
   const [filters, pairs, cells] = [
     filtersOf(standing, scope),
     new Pairs(),
     new PartialAggregate(aggregation, 0),
   ];
+  let leaves: Leaves | undefined;
   for (const block of blocks) {
     arena.reset();
     const passed = passing(select(block), filters, scope);
     if (!passed) continue;
     const { selection, buckets } = partition.bucketsOf(passed);
     const own = groups.of(selection);
-    cells.add(selection, pairs.numbersOf(own, groups.size, buckets, partition.size), pairs.size);
+    leaves ??= partition.leaves(partition.rows / LEAST_ROWS_IN_CELL / groups.size);
+    if (leaves.of) replaceEach(buckets, leaves.of);
+    cells.add(selection, pairs.numbersOf(own, groups.size, buckets, leaves.count), pairs.size);
     if (cells.bytes > mostBytes) throw new Unfit();
     yield;
   }
+  leaves ??= partition.leaves(Infinity);
   const [buckets, groupOf] = [pairs.seconds.subarray(0, pairs.size), pairs.firsts];
-  return yield* BucketTree.of({ buckets, groups: groupOf, cells }, partition.size);
+  return { tree: yield* BucketTree.of({ buckets, groups: groupOf, cells }, leaves.count), leaves };
+}
+
+function replaceEach(numbers: Int32Array, table: Int32Array): void {
+  for (let i = 0; i < numbers.length; i++) numbers[i] = table[numbers[i]!]!;
 }
 
 /** One chart's partial aggregates by the buckets of one field, under the filters that stand while that is brushed. */
 export class BrushIndex {
   private constructor(
     readonly partition: Partition,
-    readonly trees: readonly BucketTree[],
+    private readonly groupings: readonly Indexed[],
     /** The blocks that it covers, and which of their rows were deleted then. */
     private readonly covered: ReadonlyMap<symbol, Uint8Array | undefined>,
     private readonly rows: number,
@@ -76,17 +92,21 @@ export class BrushIndex {
     mostBytes: number,
   ): Pausable<BrushIndex> {
     yield* partition.extend(blocks);
-    const trees: BucketTree[] = [];
+    const groupings: Indexed[] = [];
     for (const aggregation of aggregationsOf(query, table.dictionaryOf))
-      trees.push(yield* treeOf(aggregation, partition, blocks, standing, mostBytes));
+      groupings.push(yield* indexed(aggregation, partition, blocks, standing, mostBytes));
     const rows = sumOf(blocks, ({ liveRows }) => liveRows);
     return new BrushIndex(
       partition,
-      trees,
+      groupings,
       new Map(blocks.map(({ id, deleted }) => [id, deleted])),
       rows,
       table.rows - rows,
     );
+  }
+
+  get trees(): BucketTree[] {
+    return this.groupings.map(({ tree }) => tree);
   }
 
   get bytes(): number {
@@ -98,19 +118,16 @@ export class BrushIndex {
     return this.#driftOf(table) !== undefined;
   }
 
-  /** Whole buckets come from the trees. The rows of the others, and those written since, are scanned. */
-  *read(table: Table, brush: Brush): Pausable<PartialAggregate[]> {
-    const { partition, trees } = this;
-    const { indexed, added, outdated } = this.#driftOf(table)!;
-    const { whole, ragged } = partition.cut(brush, table.dictionaryOf, outdated);
-    const predicate = and([brush.moving, brush.standing]);
+  /** Whole leaves come from the trees. The other rows, and those written since, are scanned for `columns`. */
+  *read(table: Table, brush: Brush, columns: readonly string[]): Pausable<PartialAggregate[]> {
+    const { kept, added, outdated } = this.#driftOf(table)!;
+    const move = Move.of(this.partition, table, kept, brush, outdated);
     const partials: PartialAggregate[] = [];
-    for (const tree of trees) {
-      const partial = new PartialAggregate(tree.aggregation);
-      for (const [from, to] of whole) tree.mergeInto(partial, from, to);
-      if (ragged.length > 0)
-        yield* scan(partial, indexed, predicate, (block) => partition.rowsIn(block, ragged));
-      if (added.length > 0) yield* scan(partial, added, predicate);
+    for (const { tree, leaves } of this.groupings) {
+      const [partial, cut] = [new PartialAggregate(tree.aggregation), move.cut(leaves)];
+      for (const [from, to] of cut.whole) tree.mergeInto(partial, from, to);
+      yield* move.addRagged(partial, cut, brush.standing, columns);
+      if (added.length > 0) yield* scan(partial, added, and([brush.moving, brush.standing]));
       partials.push(partial);
     }
     return partials;
@@ -118,12 +135,12 @@ export class BrushIndex {
 
   readonly #driftOf = memoized(({ blocks }: Table): Drift | undefined => {
     const { covered, partition } = this;
-    const indexed = blocks.filter(({ id }) => covered.has(id));
+    const kept = blocks.filter(({ id }) => covered.has(id));
     const added = blocks.filter(({ id }) => !covered.has(id));
-    if (indexed.length < covered.size) return undefined;
+    if (kept.length < covered.size) return undefined;
     const outdated = new Uint8Array(partition.size);
     let unindexed = sumOf(added, ({ liveRows }) => liveRows) - this.rowsLeftOut;
-    for (const block of indexed.filter(({ id, deleted }) => deleted !== covered.get(id))) {
+    for (const block of kept.filter(({ id, deleted }) => deleted !== covered.get(id))) {
       const [then, now] = [covered.get(block.id), block.deleted];
       arena.reset();
       const changed = arena.bytes(block.length);
@@ -135,6 +152,8 @@ export class BrushIndex {
       }
       if (unindexed > MOST_UNINDEXED * this.rows) return undefined;
     }
-    return unindexed > MOST_UNINDEXED * this.rows ? undefined : { indexed, added, outdated: outdated.includes(1) ? outdated : undefined };
+    return unindexed > MOST_UNINDEXED * this.rows
+      ? undefined
+      : { kept, added, outdated: outdated.includes(1) ? outdated : undefined };
   });
 }

@@ -28,9 +28,9 @@ export interface Dimension {
 
 /** Buckets by what a brush does to them. */
 export interface Cut {
-  /** Runs of buckets that lie wholly inside it, each as its first and the one after its last. */
+  /** Runs of leaves that lie wholly inside it, each as its first and the one after its last. */
   readonly whole: readonly (readonly [number, number])[];
-  /** Those that its edge runs through. Their rows must be read. */
+  /** The other buckets that it reaches. Their rows must be read. */
   readonly ragged: readonly number[];
 }
 
@@ -57,7 +57,12 @@ type Clause = ReturnType<typeof clauseOf>;
 const clausesOf = ({ rows }: Query): Clause[] => conjunctsOf(predicateOf(rows)).map(clauseOf);
 
 /** A row is in the bucket of each of its items, so only one item of a Bag can move. `isNext` leaves room for another. */
-export function brushOn(query: Query, field: Field, isNext = false, clauses = clausesOf(query)): Brush | undefined {
+export function brushOn(
+  query: Query,
+  field: Field,
+  isNext = false,
+  clauses = clausesOf(query),
+): Brush | undefined {
   const unnests = unnestsOf(query.rows);
   if (field.type === 'Point' && field.isBag) return undefined;
   if (unnests.some(({ as }) => variablesIn(field.expr).includes(as))) return undefined;
@@ -65,8 +70,14 @@ export function brushOn(query: Query, field: Field, isNext = false, clauses = cl
   let moving = clauses.filter((clause) => clause.on === on);
   if (field.isBag) moving = isNext ? [] : moving.slice(-1);
   const standing = clauses.filter((clause) => !moving.includes(clause));
-  const joined = (some: Clause[]): Predicate => ({ kind: 'and', operands: some.map(({ conjunct }) => conjunct) });
-  const gesture = `${on} ${standing.map(({ text }) => text).sort().join()}`;
+  const joined = (some: Clause[]): Predicate => ({
+    kind: 'and',
+    operands: some.map(({ conjunct }) => conjunct),
+  });
+  const gesture = `${on} ${standing
+    .map(({ text }) => text)
+    .sort()
+    .join()}`;
   return { field, moving: joined(moving), standing: joined(standing), gesture };
 }
 
@@ -75,7 +86,10 @@ export function* brushesOf(query: Query): Generator<Brush> {
   const clauses = clausesOf(query);
   for (let i = clauses.length - 1; i >= 0; i--) {
     const { field, on } = clauses[i]!;
-    const brush = field && clauses.findLastIndex((other) => other.on === on) === i && brushOn(query, field, false, clauses);
+    const brush =
+      field &&
+      clauses.findLastIndex((other) => other.on === on) === i &&
+      brushOn(query, field, false, clauses);
     if (brush) yield brush;
   }
 }
@@ -83,7 +97,7 @@ export function* brushesOf(query: Query): Generator<Brush> {
 /** For each bucket of a dimension, how many of its rows pass the brush's conjuncts on that column. */
 export function verdictsOn(
   { column, buckets }: Dimension,
-  { moving }: Brush,
+  moving: Predicate,
   dictionaryOf: Scope['dictionaryOf'],
 ): Uint8Array {
   const own = conjunctsOf(moving)
@@ -110,21 +124,29 @@ export function verdictsOn(
   return verdicts;
 }
 
-/** `outdated` marks the buckets whose partial aggregates no longer hold. */
-export function cutOf(
-  [across, down = Uint8Array.of(ALL)]: readonly Uint8Array[],
-  outdated?: Uint8Array,
-): Cut {
-  const [whole, ragged] = [[] as [number, number][], [] as number[]];
-  for (let y = 0; y < down.length; y++) {
-    for (let x = 0; down[y] !== NONE && x < across!.length; x++) {
-      const bucket = y * across!.length + x;
-      const verdict = Math.min(across![x]!, down[y]!, outdated?.[bucket] ? SOME : ALL);
-      if (verdict === SOME) ragged.push(bucket);
-      else if (verdict === NONE) continue;
-      else if (whole[whole.length - 1]?.[1] === bucket) whole[whole.length - 1]![1]++;
-      else whole.push([bucket, bucket + 1]);
-    }
+/** `leafOf` gives each bucket's leaf, where some share one. `outdated` marks those whose partial aggregates no longer hold. */
+export function cutOf(axes: readonly Uint8Array[], leafOf?: Int32Array, outdated?: Uint8Array): Cut {
+  const verdicts = axes.length > 1 ? crossed(axes[0]!, axes[1]!) : axes[0]!;
+  const ofLeaves = new Uint8Array(leafOf ? leafOf[verdicts.length - 1]! + 1 : verdicts.length).fill(ALL);
+  for (let bucket = 0; bucket < verdicts.length; bucket++)
+    if (verdicts[bucket] !== ALL || outdated?.[bucket]) ofLeaves[leafOf?.[bucket] ?? bucket] = SOME;
+  const ragged: number[] = [];
+  for (let bucket = 0; bucket < verdicts.length; bucket++)
+    if (verdicts[bucket] !== NONE && ofLeaves[leafOf?.[bucket] ?? bucket] === SOME) ragged.push(bucket);
+  const whole: [number, number][] = [];
+  for (let first = ofLeaves.indexOf(ALL); first >= 0; first = ofLeaves.indexOf(ALL, whole.at(-1)![1])) {
+    const end = ofLeaves.indexOf(SOME, first);
+    whole.push([first, end < 0 ? ofLeaves.length : end]);
   }
   return { whole, ragged };
+}
+
+function crossed(across: Uint8Array, down: Uint8Array): Uint8Array {
+  const [grid, atMostSome] = [
+    new Uint8Array(across.length * down.length),
+    across.map((verdict) => Math.min(verdict, SOME)),
+  ];
+  for (const [y, verdict] of down.entries())
+    if (verdict !== NONE) grid.set(verdict === ALL ? across : atMostSome, y * across.length);
+  return grid;
 }

@@ -157,7 +157,7 @@ export class EngineIndex {
 
   #verdicts(brush: Brush): Uint8Array[] {
     return this.axes.map((axis) =>
-      verdictsOn(axis, brush, () => (isNumeric(axis.field) ? undefined : axis.keys)),
+      verdictsOn(axis, brush.moving, () => (isNumeric(axis.field) ? undefined : axis.keys)),
     );
   }
 }

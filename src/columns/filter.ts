@@ -71,7 +71,13 @@ function maskIntegers(
 }
 
 /** What `maskIntegers` and `masked` would give, in one pass. */
-function keepIntegers(data: Vector['data'], rows: Int32Array, start: number, end: number, kept: Int32Array): number {
+function keepIntegers(
+  data: Vector['data'],
+  rows: Int32Array,
+  start: number,
+  end: number,
+  kept: Int32Array,
+): number {
   const before = (start - 1) | 0;
   const after = end | 0;
   let size = 0;
@@ -110,7 +116,13 @@ class Between implements Filter {
     const [vector, rows] = [vectorAt(selection, this.slot), selection.indexes[0]!];
     if (vector.top === Infinity || selection.indexes.length > 1) return undefined;
     const kept = arena.integers(rows.length);
-    const size = keepIntegers(vector.data, rows, integerFrom(vector, this.low), integerFrom(vector, nextUp(this.high)), kept);
+    const size = keepIntegers(
+      vector.data,
+      rows,
+      integerFrom(vector, this.low),
+      integerFrom(vector, nextUp(this.high)),
+      kept,
+    );
     return { block: selection.block, indexes: [kept.subarray(0, size)] };
   }
 }

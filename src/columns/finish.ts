@@ -143,7 +143,11 @@ function satisfying(rows: number[], getters: Getters, having: Predicate): number
   return rows.filter((_, i) => holds(i));
 }
 
-function paged(rows: number[], getters: Getters, { sort, offset, limit = Infinity }: Pick<Query, 'sort' | 'offset' | 'limit'>): number[] {
+function paged(
+  rows: number[],
+  getters: Getters,
+  { sort, offset, limit = Infinity }: Pick<Query, 'sort' | 'offset' | 'limit'>,
+): number[] {
   const terms = sort.flatMap(({ field, descending }) => {
     const [getter, sign] = [getters.get(field.expr)!, descending ? -1 : 1];
     const coordinate =
@@ -235,11 +239,16 @@ export function finish(
   const { sort, offset, limit = Infinity } = query;
   const { summary, lookups, having } = query.groups!;
   const getters = gettersOf(summary, partials);
-  const isByKeys = lookups.length === 0 && sort.every(({ field, descending }, k) => !descending && field.expr === summary.keyFields[k]?.expr);
+  const isByKeys =
+    lookups.length === 0 &&
+    sort.every(({ field, descending }, k) => !descending && field.expr === summary.keyFields[k]?.expr);
   const { groups } = partials[0]!.aggregation;
   // The groups of an index are the same from move to move, so they are sorted once.
   if (isByKeys && keyOrders.get(groups)?.length !== groups.size)
-    keyOrders.set(groups, paged(upTo(groups.size), getters, { sort: summary.keyFields.map((field) => ({ field })), offset: 0 }));
+    keyOrders.set(
+      groups,
+      paged(upTo(groups.size), getters, { sort: summary.keyFields.map((field) => ({ field })), offset: 0 }),
+    );
   let rows = partials[0]!.occurring(isByKeys ? keyOrders.get(groups) : undefined);
   for (const [l, lookup] of lookups.entries()) rows = joined(rows, getters, lookup, tables[l]!);
   if (!isAlways(having)) rows = satisfying(rows, getters, having);

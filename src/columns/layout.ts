@@ -42,7 +42,8 @@ export const subjectOf = memoized((test: Test): Field => {
 });
 
 /** Whether a test is run as a column of its outcomes. */
-export const isOutcome = (test: Test): boolean => test.type !== 'Boolean' && subjectOf(test).type === 'Boolean';
+export const isOutcome = (test: Test): boolean =>
+  test.type !== 'Boolean' && subjectOf(test).type === 'Boolean';
 
 const boundsOn = memoized((time: Field) => {
   const bound = (test: '>=' | '<', at: number): Test => testOf(time, test, [formatTime(at)]);
@@ -96,7 +97,15 @@ export interface Columns {
 
 const columnsBesideFilter = memoizedBy(
   ({ output }: Query) => [output],
-  ({ rows, fields, groups, sort, shown, offset, limit = Infinity }): Omit<Columns, 'outcomes'> | undefined => {
+  ({
+    rows,
+    fields,
+    groups,
+    sort,
+    shown,
+    offset,
+    limit = Infinity,
+  }): Omit<Columns, 'outcomes'> | undefined => {
     if (!groups) {
       const [first, ...others] = [...sort.map(({ field }) => field), ...(shown ?? [])].flatMap(partsOf);
       if (sort.length === 0 || offset + limit > MOST_LISTED_ROWS || unnestsOf(rows).length > 0)
@@ -120,5 +129,11 @@ export function columnsRead(query: Query, predicate: Predicate): Columns | undef
   const own = columnsBesideFilter(query);
   const tests = testsIn(predicate);
   const tested = own && columnsOf(tests.map(subjectOf), unnestsOf(query.rows));
-  return tested && { optional: own.optional, required: own.required.concat(tested), outcomes: tests.filter(isOutcome).map(subjectOf) };
+  return (
+    tested && {
+      optional: own.optional,
+      required: own.required.concat(tested),
+      outcomes: tests.filter(isOutcome).map(subjectOf),
+    }
+  );
 }

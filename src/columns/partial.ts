@@ -1,6 +1,7 @@
 import { sumOf } from '../base/collections.js';
 import { isLists, lengthOf, valueAt } from '../base/columns.js';
 import type { Column } from '../base/columns.js';
+import { LEAST_WITH_FEWER_PLACES, MILLION } from '../base/decimal.js';
 import type { Json } from '../base/json.js';
 import { keyColumn, stateColumn, stateIndex } from '../dsl/grouping.js';
 import type { Grouping, State } from '../dsl/grouping.js';
@@ -15,8 +16,9 @@ import { upTo } from './ordering.js';
 import { vectorAt } from './selection.js';
 import type { Selection, Slot } from './selection.js';
 import { countRows, KERNELS } from './states.js';
-import type { Kernel } from './states.js';
+import type { Kernel, NumberKind } from './states.js';
 import { gather, Unfit, valueOf } from './vector.js';
+import type { Vector } from './vector.js';
 
 /** How one state is kept. */
 interface Accumulator extends State {
@@ -73,7 +75,9 @@ export class PartialAggregate {
 
   /** Gives up the room beyond `size` cells. */
   trim(size: number): void {
-    this.states = this.states.map((state, s) => state.slice(0, size * this.aggregation.accumulators[s]!.kernel.width));
+    this.states = this.states.map((state, s) =>
+      state.slice(0, size * this.aggregation.accumulators[s]!.kernel.width),
+    );
   }
 
   /** Takes in rows, each into its cell, of which there are now `size`. */
@@ -93,7 +97,7 @@ export class PartialAggregate {
           name,
           of!.isBag ? presenceOf(selection, slot) : gather(vector, selection.indexes[slot.level]!),
         );
-      kernel.add(this.states[s]!, cells, gathered.get(name)!, vector.divisor === 1);
+      kernel.add(this.states[s]!, cells, gathered.get(name)!, kindOf(vector));
     }
   }
 
@@ -124,6 +128,14 @@ export class PartialAggregate {
     }
     return values;
   }
+}
+
+function kindOf({ divisor, min, max }: Vector): NumberKind {
+  return divisor === 1
+    ? 'whole'
+    : divisor <= MILLION && Math.max(-min, max) < LEAST_WITH_FEWER_PLACES
+      ? 'short'
+      : 'any';
 }
 
 /** 1 for each known Bag, and NaN for the others. */

@@ -2,12 +2,9 @@ import { sumOf } from '../base/collections.js';
 import type { Pausable } from '../base/pausable.js';
 import { textOf } from '../dsl/fields.js';
 import type { Field } from '../dsl/fields.js';
-import { predicateText } from '../dsl/predicate.js';
 import { arena } from './arena.js';
-import { cutOf, verdictsOn } from './brush.js';
-import type { Brush, Cut, Dimension } from './brush.js';
+import type { Dimension } from './brush.js';
 import { accumulate } from './bucket-tree.js';
-import type { Scope } from './filter.js';
 import { partsOf } from './layout.js';
 import { allRows, masked, unnested } from './selection.js';
 import type { Selection } from './selection.js';
@@ -18,7 +15,6 @@ import type { Classifier } from './vector.js';
 const MOST_BUCKETS = 4096;
 const SAMPLES_IN_BUCKET = 16;
 const GUIDE_CELLS = 2 ** 14;
-const NO_ROWS = new Int32Array();
 
 function sampleOf({ blocks, rows }: Table, column: string, size: number): Float64Array {
   const sample: number[] = [];
@@ -134,6 +130,12 @@ function orderOf(records: Int32Array, buckets: Int32Array, count: number, isOneE
   return { first, starts: own, rows };
 }
 
+/** The units that an index keeps partial aggregates by. Without `of`, each bucket is one. */
+export interface Leaves {
+  readonly count: number;
+  readonly of?: Int32Array;
+}
+
 /** The rows of a table by their buckets of one field. All the brush indexes on that field share it. */
 export class Partition {
   readonly dimensions: readonly Axis[];
@@ -141,8 +143,7 @@ export class Partition {
   /** The rows of the table that its edges were chosen for. */
   readonly rows: number;
   readonly #orders = new Map<symbol, Order>();
-  /** All the charts of a move have the same brush. */
-  #lastCut?: { readonly brush: string; readonly verdicts: Uint8Array[]; readonly cut: Cut };
+  readonly #leaves: Leaves[] = [];
 
   constructor(
     table: Table,
@@ -152,7 +153,7 @@ export class Partition {
     const columns = partsOf(field).map(({ expr }) => textOf(expr));
     const wanted = Math.min(MOST_BUCKETS, Math.max(2, table.rows / bucketRows));
     // The edge of a box runs through many buckets, so a grid has more of them.
-    const count = columns.length > 1 ? Math.sqrt(4 * wanted) : wanted;
+    const count = columns.length > 1 ? Math.sqrt(10 * wanted) : wanted;
     this.dimensions = columns.map(
       (column) => new Axis(column, edgesOf(sampleOf(table, column, SAMPLES_IN_BUCKET * wanted), count)),
     );
@@ -179,19 +180,22 @@ export class Partition {
       arena.reset();
       const { selection, buckets } = this.bucketsOf({ block, indexes: [allRows(block.length)] }, true);
       this.#orders.set(block.id, orderOf(selection.indexes[0]!, buckets, this.size, !this.field.isBag));
-      this.#lastCut = undefined;
       yield;
     }
   }
 
-  /** `outdated` marks buckets whose rows must be read whatever the brush. */
-  cut(brush: Brush, dictionaryOf: Scope['dictionaryOf'], outdated?: Uint8Array): Cut {
-    const text = predicateText(brush.moving);
-    if (this.#lastCut?.brush !== text) {
-      const verdicts = this.dimensions.map((dimension) => verdictsOn(dimension, brush, dictionaryOf));
-      this.#lastCut = { brush: text, verdicts, cut: cutOf(verdicts) };
-    }
-    return outdated ? cutOf(this.#lastCut.verdicts, outdated) : this.#lastCut.cut;
+  /** The buckets themselves if they are no more than `most`. Otherwise neighbours are joined, twice as many each time. */
+  leaves(most: number): Leaves {
+    const [width, height = 1] = this.dimensions.map(({ buckets }) => buckets.length) as [number, number?];
+    const along = (length: number, shift: number): number => ((length - 1) >> shift) + 1;
+    let shift = 0;
+    while (along(width, shift) * along(height, shift) > Math.max(1, most)) shift++;
+    const leafOf = (_: number, bucket: number): number =>
+      (Math.floor(bucket / width) >> shift) * along(width, shift) + ((bucket % width) >> shift);
+    return (this.#leaves[shift] ??= {
+      count: along(width, shift) * along(height, shift),
+      of: shift > 0 ? new Int32Array(this.size).map(leafOf) : undefined,
+    });
   }
 
   /** The bucket of each row. For a Bag, a row comes once for each bucket that one of its items is in. */
@@ -215,10 +219,19 @@ export class Partition {
     return { selection: { block: given.block, indexes: kept.slice(0, -1) }, buckets: kept.at(-1)! };
   }
 
+  countIn(block: Block, buckets: readonly number[]): number {
+    const { first, starts } = this.#orders.get(block.id)!;
+    let count = 0;
+    for (let i = 0; i < buckets.length; i++) {
+      const place = buckets[i]! - first;
+      if (place >= 0 && place + 1 < starts.length) count += starts[place + 1]! - starts[place]!;
+    }
+    return count;
+  }
+
   /** The rows of `block` in some buckets. */
   rowsIn(block: Block, buckets: readonly number[]): Int32Array {
     const { first, starts, rows } = this.#orders.get(block.id)!;
-    if (!buckets.some((bucket) => starts[bucket - first]! < starts[bucket - first + 1]!)) return NO_ROWS;
     const found = arena.integers(starts[starts.length - 1]!);
     let size = 0;
     for (const bucket of buckets) {

@@ -1,14 +1,17 @@
 // The inner loops of each kind of state. A state takes `width` doubles for each group, side by side.
-import { millionthsOf } from '../base/decimal.js';
+import { MILLION, millionthsOf } from '../base/decimal.js';
 import { compareScalars } from '../base/json.js';
 import type { StateKind } from '../dsl/grouping.js';
 import type { Dictionary } from './dictionary.js';
 
+/** What all of some values are known to be. Short decimals here have six places at most. */
+export type NumberKind = 'whole' | 'short' | 'any';
+
 export interface Kernel {
   readonly width: number;
   readonly empty: number;
-  /** Takes in one value for each of `groups`. NaN is unknown. `areWhole` spares the search for fractions. */
-  add(state: Float64Array, groups: Int32Array, values: Float64Array, areWhole: boolean): void;
+  /** Takes in one value for each of `groups`. NaN is unknown. `kind` spares the search for their fractions. */
+  add(state: Float64Array, groups: Int32Array, values: Float64Array, kind: NumberKind): void;
   /** Takes in one state for each of `groups`, from the `first`th of `others` on. */
   merge(state: Float64Array, groups: Int32Array, others: Float64Array, first: number): void;
   read(state: Float64Array, group: number): number;
@@ -37,16 +40,14 @@ function addCompensated(state: Float64Array, at: number, value: number): void {
 const compensated = (leavesFractions: boolean): Kernel => ({
   width: 2,
   empty: 0,
-  add(state, groups, values, areWhole) {
-    const splits = leavesFractions && !areWhole;
+  add(state, groups, values, kind) {
+    const isShort = leavesFractions && kind === 'short';
+    const mayBeShort = leavesFractions && kind === 'any';
     for (let i = 0; i < groups.length; i++) {
       const value = values[i]!;
-      if (value === value)
-        addCompensated(
-          state,
-          2 * groups[i]!,
-          splits && millionthsOf(value) !== 0 ? Math.trunc(value) : value,
-        );
+      if (value !== value) continue;
+      const isSplit = isShort || (mayBeShort && millionthsOf(value) !== 0);
+      addCompensated(state, 2 * groups[i]!, isSplit ? Math.trunc(value) : value);
     }
   },
   merge(state, groups, others, first) {
@@ -108,8 +109,14 @@ const MOMENTS: Kernel = {
 const COUNT = adding((state, groups, values) => {
   for (let i = 0; i < groups.length; i++) state[groups[i]!]! += +(values[i] === values[i]);
 });
-const MILLIONTHS = adding((state, groups, values, areWhole) => {
-  if (!areWhole) for (let i = 0; i < groups.length; i++) state[groups[i]!]! += millionthsOf(values[i]!);
+const MILLIONTHS = adding((state, groups, values, kind) => {
+  if (kind === 'any') for (let i = 0; i < groups.length; i++) state[groups[i]!]! += millionthsOf(values[i]!);
+  if (kind !== 'short') return;
+  for (let i = 0; i < groups.length; i++) {
+    const value = values[i]!;
+    if (value === value)
+      state[groups[i]!]! += Math.floor(value * MILLION + 0.5) - Math.trunc(value) * MILLION;
+  }
 });
 const [SUM, UNITS] = [compensated(false), compensated(true)];
 

@@ -99,7 +99,8 @@ export function classifyOccurring(vector: Vector, indexes: Int32Array, classifie
 
 function classifyIntegers(vector: Vector, classifier: Classifier): Int32Array {
   const classes = arena.integers(vector.top + 1);
-  for (let integer = 0; integer < classes.length; integer++) classes[integer] = classifier.classify(decode(vector, integer));
+  for (let integer = 0; integer < classes.length; integer++)
+    classes[integer] = classifier.classify(decode(vector, integer));
   return classes;
 }
 

@@ -134,12 +134,18 @@ function resolveItem(item: FilterItem, fields: Fields): Predicate {
 }
 
 /** The charts of a dashboard share their filters, and so all that is worked out about each. */
-const resolved = new LRUCache<string, Predicate>({ max: 2000, maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length });
+const resolved = new LRUCache<string, Predicate>({
+  max: 2000,
+  maxSize: 2 ** 20,
+  sizeCalculation: (_, key) => key.length,
+});
 
 function resolveOnce(spec: FilterSpec, fields: Fields): Predicate {
   const { field, relation, values = [] } = spec;
   const isPlain = (value: unknown): boolean =>
-    typeof value === 'string' || Number.isFinite(value) || (Array.isArray(value) && value.every(Number.isFinite));
+    typeof value === 'string' ||
+    Number.isFinite(value) ||
+    (Array.isArray(value) && value.every(Number.isFinite));
   if (!values.every(isPlain)) return resolveFilter(spec, fields);
   const key = `${idOf(fields.get(field, 'field'))} ${relation} ${JSON.stringify(values)}`;
   let predicate = resolved.get(key);

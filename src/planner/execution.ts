@@ -174,7 +174,16 @@ export class Execution {
       (await this.planner.state.indexes.overColumns(query, brush, plan.cached, version, this.#waiter));
     if (index) {
       const [, standing] = splitKeywords(query.rows, brush.standing);
-      return this.finished(query, await this.paused(this.#read(index).read(table, { ...brush, standing })));
+      return this.finished(
+        query,
+        await this.paused(
+          this.#read(index).read(
+            table,
+            { ...brush, standing },
+            plan.access.required.map(({ expr }) => textOf(expr)),
+          ),
+        ),
+      );
     }
     const partials = aggregationsOf(query, table.dictionaryOf).map(
       (aggregation) => new PartialAggregate(aggregation),

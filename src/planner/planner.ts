@@ -227,7 +227,8 @@ export class Planner implements Reader {
     if (!query.groups || inColumns?.index) return inColumns;
     const index = this.state.indexes.choose(query, revisionScope(this, query));
     // An index that the engine built while the columns were loading serves to the end of its gesture.
-    const isChosen = index && (this.state.memory.get(index.key) || (!inColumns && this.#isWorthEngineIndex(query)));
+    const isChosen =
+      index && (this.state.memory.get(index.key) || (!inColumns && this.#isWorthEngineIndex(query)));
     return isChosen ? { kind: 'engineIndex', index } : inColumns;
   }
 
@@ -235,10 +236,16 @@ export class Planner implements Reader {
     const { tables, indexes, thresholds } = this.state;
     const cached = tables.get(access);
     if (!cached?.isReady(this, access.required)) return undefined;
-    if (!query.groups || cached.version.table.rows < thresholds.indexRows) return { kind: 'columns', cached, access };
+    if (!query.groups || cached.version.table.rows < thresholds.indexRows)
+      return { kind: 'columns', cached, access };
     const scope = tableScope(cached.version);
     const field = this.isLive && (timeOf(query.rows.dataset) ?? access.required.find(({ isBag }) => !isBag));
     const brush = field && cached.isReady(this, [field]) && brushOn(query, field);
-    return { kind: 'columns', cached, access, index: brush ? choiceOf(query, scope, brush) : indexes.choose(query, scope) };
+    return {
+      kind: 'columns',
+      cached,
+      access,
+      index: brush ? choiceOf(query, scope, brush) : indexes.choose(query, scope),
+    };
   }
 }

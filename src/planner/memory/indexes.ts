@@ -88,7 +88,8 @@ export class BrushIndexes {
       const choice = choiceOf(query, scope, brush);
       if (this.budget.get(choice.key) || this.#builds.has(choice.key)) return choice;
       const last = moving ? undefined : this.#moves.peek(choice.key);
-      if (last && last.cost >= 0.5 && last.brush !== predicateText(brush.moving) && this.allows(choice)) moving = choice;
+      if (last && last.cost >= 0.5 && last.brush !== predicateText(brush.moving) && this.allows(choice))
+        moving = choice;
     }
     return moving;
   }

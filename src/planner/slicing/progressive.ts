@@ -11,6 +11,7 @@ import type { Expr } from '../../sqlpp/tree.js';
 import { SIDE_BY_SIDE } from '../execution.js';
 import type { Execution } from '../execution.js';
 import type { Frame } from '../frame.js';
+import type { Planner } from '../planner.js';
 import { shareScan } from '../shared-scan.js';
 import { EngineAccumulator, MemoryAccumulator } from './accumulator.js';
 import type { Accumulator } from './accumulator.js';
@@ -37,7 +38,8 @@ export async function* progressively(
   const totalWork = workOf(queries, extent);
   const workload = slow.map((query) => [query, planner.plan(query).kind] as const);
   const knownRate = totalWork > 0 ? rates.of(workload) : undefined;
-  if (totalWork === 0 || fitsAtOnce(totalWork, budget, knownRate)) {
+  const wasBuilding = slow.some((query) => awaitsIndex(planner, query));
+  if (totalWork === 0 || (!wasBuilding && fitsAtOnce(totalWork, budget, knownRate))) {
     const results = await execution.answerAll(queries);
     if (totalWork > 0 && !fitsAtOnce(totalWork, budget))
       rates.note(workload, (performance.now() - started) / totalWork);
@@ -54,6 +56,10 @@ export async function* progressively(
   const pacer = new Pacer(budget, totalWork, knownRate);
   let [frameStart, cursor, busy] = [started, extent.end, 0];
   while (cursor > extent.start) {
+    if (wasBuilding && !inDeltas && slow.every((query) => planner.isQuick(query))) {
+      yield { results: await execution.answerAll(queries), timeInterval: extent, progress: 1 };
+      return;
+    }
     const open = accumulators.filter((accumulator) => accumulator?.isComplete === false) as Accumulator[];
     const openQueries = open.map(({ query }) => query);
     const workIn = (range: TimeRange): number => workOf(openQueries, range);
@@ -88,7 +94,7 @@ export async function* progressively(
     const timeInterval = { start: cursor, end: extent.end };
     const share = Math.min(0.999, workOf(queries, timeInterval) / totalWork);
     if (cursor === extent.start) {
-      rates.note(workload, (busy + performance.now() - frameStart) / totalWork);
+      if (!wasBuilding) rates.note(workload, (busy + performance.now() - frameStart) / totalWork);
       for (const [i, query] of queries.entries()) {
         if (accumulators[i] instanceof EngineAccumulator) trace.spent(query, performance.now() - started);
         if (isOn && !inDeltas) cache.set(planner.keyOf(query), results[i]!);
@@ -100,15 +106,22 @@ export async function* progressively(
   }
 }
 
+function awaitsIndex(planner: Planner, query: Query): boolean {
+  const plan = planner.plan(query);
+  return (
+    'index' in plan &&
+    plan.index !== undefined &&
+    planner.state.indexes.allows(plan.index) &&
+    !planner.isQuick(query)
+  );
+}
+
 /** Starts the indexes that the plans read. Those that take longer than `millis` are left to later requests. */
 async function awaitIndexes(execution: Execution, queries: readonly Query[], millis: number): Promise<void> {
   const { planner } = execution;
-  const builds = queries.flatMap((query) => {
-    const plan = planner.plan(query);
-    return 'index' in plan && plan.index && !planner.isQuick(query)
-      ? execution.buildIndex(query, plan).catch(() => undefined)
-      : [];
-  });
+  const builds = queries
+    .filter((query) => awaitsIndex(planner, query))
+    .map((query) => execution.buildIndex(query, planner.plan(query)).catch(() => undefined));
   if (builds.length === 0) return;
   let timer: NodeJS.Timeout | undefined;
   await Promise.race([Promise.all(builds), new Promise((resolve) => (timer = setTimeout(resolve, millis)))]);
