@@ -20,7 +20,7 @@ import { Unfit } from './vector.js';
 // Once writes leave this share of the rows to be read on each move, building it anew is cheaper.
 const MOST_UNINDEXED = 1 / 16;
 // A chart with many groups has fewer leaves, so that it has a cell for about this many rows at most.
-const LEAST_ROWS_IN_CELL = 12;
+const LEAST_ROWS_IN_CELL = 3;
 
 /** What writes have done to a table since its index was built. */
 interface Drift {

@@ -41,7 +41,7 @@ export class Excerpt {
     const numbers = arena.doubles(sumOf(items, ({ length }) => length));
     let at = 0;
     for (const [p, { block }] of this.parts.entries()) {
-      numbers.set(gather(block.vectors.get(column)!, items[p]!), at);
+      gather(block.vectors.get(column)!, items[p]!, numbers.subarray(at));
       at += items[p]!.length;
     }
     const vector = vectorOf(numbers, { type: 'Number', dictionary });

@@ -10,13 +10,24 @@ import { inputsOf, slotOf } from './layout.js';
 import { Pairs } from './pairs.js';
 import { sizeOf, vectorAt } from './selection.js';
 import type { Selection, Slot } from './selection.js';
-import { classifyAll, Unfit, valueOf } from './vector.js';
+import { classifyAll, gather, Unfit, valueOf } from './vector.js';
 import type { Classifier, Vector } from './vector.js';
 
 // The engine is better at more groups than this, and sorting them here would hold up other requests.
 const MOST_GROUPS = 200_000;
 const WHOLE_NUMBERS = gridOf(1);
 const REMEMBERED_CELLS = 2 ** 12;
+
+function codeCells(
+  numbers: Float64Array,
+  grid: Grid,
+  before: number,
+  table: Int32Array,
+  codes: Int32Array,
+): void {
+  // NaN becomes 0.
+  for (let i = 0; i < numbers.length; i++) codes[i] = table[(cellOf(grid, numbers[i]!) - before) | 0]!;
+}
 
 /** The values that one key takes, or one coordinate of a key that is a Point. */
 class KeyCoder implements Classifier {
@@ -38,13 +49,28 @@ class KeyCoder implements Classifier {
     if (grid.scale !== this.#grid.scale) this.#cells.fill(NaN);
     [this.#grid, this.#dictionary] = [grid, vector.dictionary];
     this.#isOnGrid = this.binning !== undefined || vector.divisor === 1;
-    return classifyAll(vector, indexes, this);
+    return (this.binning && this.#byCells(vector, indexes)) ?? classifyAll(vector, indexes, this);
+  }
+
+  /** Where many values fall in few cells, the cells are found in a loop of their own, and each is coded once. */
+  #byCells(vector: Vector, indexes: Int32Array): Int32Array | undefined {
+    if (4 * vector.top < indexes.length || vector.min > vector.max) return undefined;
+    const before = cellOf(this.#grid, vector.min) - 1;
+    const count = cellOf(this.#grid, vector.max) - before;
+    if (4 * count > indexes.length) return undefined;
+    const [table, codes] = [arena.integers(count + 1), arena.integers(indexes.length)];
+    for (let i = 0; i <= count; i++) table[i] = i > 0 ? this.#codeOf(before + i) : 0;
+    codeCells(gather(vector, indexes), this.#grid, before, table, codes);
+    return codes;
   }
 
   classify(number: number): number {
     if (number !== number) return 0;
     if (!this.#isOnGrid) return this.values.codeOf(number);
-    const cell = this.binning ? cellOf(this.#grid, number) : number;
+    return this.#codeOf(this.binning ? cellOf(this.#grid, number) : number);
+  }
+
+  #codeOf(cell: number): number {
     const place = cell & (REMEMBERED_CELLS - 1);
     return this.#cells[place] === cell ? this.#codes[place]! : this.#remember(cell, place);
   }

@@ -3,8 +3,9 @@ import { isLists, lengthOf, valueAt } from '../base/columns.js';
 import type { Column } from '../base/columns.js';
 import { LEAST_WITH_FEWER_PLACES, MILLION } from '../base/decimal.js';
 import type { Json } from '../base/json.js';
+import { textOf } from '../dsl/fields.js';
 import { keyColumn, stateColumn, stateIndex } from '../dsl/grouping.js';
-import type { Grouping, State } from '../dsl/grouping.js';
+import type { Grouping, State, StateKind } from '../dsl/grouping.js';
 import { arena } from './arena.js';
 import type { Dictionary } from './dictionary.js';
 import { held, numbersOf } from './encode.js';
@@ -16,12 +17,12 @@ import { upTo } from './ordering.js';
 import { vectorAt } from './selection.js';
 import type { Selection, Slot } from './selection.js';
 import { countRows, KERNELS } from './states.js';
-import type { Kernel, NumberKind } from './states.js';
+import type { Kernel } from './states.js';
 import { gather, Unfit, valueOf } from './vector.js';
 import type { Vector } from './vector.js';
 
-/** How one state is kept. */
-interface Accumulator extends State {
+/** How some states of one field are kept. */
+interface Accumulator extends Pick<State, 'of'> {
   readonly kernel: Kernel;
   readonly slot?: Slot;
   /** That of its values, where it keeps one of them. */
@@ -31,21 +32,31 @@ interface Accumulator extends State {
 /** A grouping as memory computes it. Its first state is the count of rows, which tells the groups that occur. */
 export class Aggregation {
   readonly groups: Groups;
-  readonly accumulators: readonly Accumulator[];
+  readonly accumulators: Accumulator[] = [{ kernel: KERNELS.count()! }];
+  /** The accumulator of each of the grouping's states. */
+  readonly keepers: readonly number[];
 
   constructor(
     readonly grouping: Grouping,
     readonly scope: Scope,
   ) {
     this.groups = new Groups(grouping.keys, scope.unnests);
-    const states: State[] = [{ kind: 'count' }, ...grouping.states.filter(({ of }) => of)];
-    this.accumulators = states.map(({ kind, of }) => {
-      const slot = of && slotOf(partsOf(of)[0]!.expr, scope.unnests);
-      const dictionary = slot && kind !== 'count' ? scope.dictionaryOf(slot.column) : undefined;
+    const keeperOf = ({ kind, of }: State): number =>
+      this.accumulators.findIndex(
+        (one) => kind in one.kernel.places && (one.of && textOf(one.of.expr)) === (of && textOf(of.expr)),
+      );
+    // Counts come last, as the kernel of another state may keep them too.
+    for (const { kind, of } of grouping.states.toSorted(
+      (a, b) => +(a.kind === 'count') - +(b.kind === 'count'),
+    )) {
+      if (keeperOf({ kind, of }) >= 0) continue;
+      const slot = slotOf(partsOf(of!)[0]!.expr, scope.unnests);
+      const dictionary = kind === 'count' ? undefined : scope.dictionaryOf(slot.column);
       const kernel = KERNELS[kind](dictionary);
       if (!kernel) throw new Unfit();
-      return { kind, of, slot, dictionary, kernel };
-    });
+      this.accumulators.push({ of, slot, dictionary, kernel });
+    }
+    this.keepers = grouping.states.map(keeperOf);
   }
 }
 
@@ -88,16 +99,14 @@ export class PartialAggregate {
   ): void {
     this.reserve(size);
     countRows(this.states[0]!, cells);
-    const gathered = new Map<string, Float64Array>();
-    for (const [s, { slot, of, kernel }] of this.aggregation.accumulators.entries()) {
-      if (!slot) continue;
-      const [vector, name] = [vectorAt(selection, slot), `${slot.level} ${slot.column}`];
-      if (!gathered.has(name))
-        gathered.set(
-          name,
-          of!.isBag ? presenceOf(selection, slot) : gather(vector, selection.indexes[slot.level]!),
-        );
-      kernel.add(this.states[s]!, cells, gathered.get(name)!, kindOf(vector));
+    const { accumulators } = this.aggregation;
+    for (let s = 1; s < accumulators.length; s++) {
+      const { slot, of, kernel } = accumulators[s]!;
+      const vector = vectorAt(selection, slot!);
+      const values = of!.isBag
+        ? presenceOf(selection, slot!)
+        : gather(vector, selection.indexes[slot!.level]!);
+      kernel.add(this.states[s]!, cells, values, areShort(vector));
     }
   }
 
@@ -116,12 +125,14 @@ export class PartialAggregate {
 
   /** The `index`th state of the grouping, for some groups. */
   stateOf(index: number, groups: readonly number[]): Json[] {
-    const { accumulators, grouping } = this.aggregation;
-    const s = stateIndex(accumulators, grouping.states[index]!);
-    const [state, { kernel, dictionary, kind }] = [this.states[s]!, accumulators[s]!];
+    const { accumulators, grouping, keepers } = this.aggregation;
+    const [{ kind }, state] = [grouping.states[index]!, this.states[keepers[index]!]!];
+    const { kernel, dictionary } = accumulators[keepers[index]!]!;
+    const place = kernel.places[kind]!;
     const values = new Array<Json>(groups.length);
     for (let i = 0; i < groups.length; i++) {
-      const number = kernel.read(state, groups[i]!);
+      const at = kernel.width * groups[i]!;
+      const number = kernel.read?.(state, at, kind) ?? state[at + place]!;
       // An engine gives such a sum of integers with every digit.
       if (kind === 'units' && Math.abs(number) > Number.MAX_SAFE_INTEGER) throw new Unfit();
       values[i] = valueOf(number, dictionary);
@@ -130,12 +141,8 @@ export class PartialAggregate {
   }
 }
 
-function kindOf({ divisor, min, max }: Vector): NumberKind {
-  return divisor === 1
-    ? 'whole'
-    : divisor <= MILLION && Math.max(-min, max) < LEAST_WITH_FEWER_PLACES
-      ? 'short'
-      : 'any';
+function areShort({ divisor, min, max }: Vector): boolean {
+  return divisor <= MILLION && Math.max(-min, max) < LEAST_WITH_FEWER_PLACES;
 }
 
 /** 1 for each known Bag, and NaN for the others. */
@@ -170,13 +177,16 @@ export function imported(
     return numbers;
   };
   const cells = new PartialAggregate(aggregation, rows.length);
-  for (const [s, { kind, of, kernel, dictionary }] of aggregation.accumulators.entries()) {
-    const [state, own] = [cells.states[s]!, numbersAt({ kind, of }, dictionary)];
-    if (kind !== 'squares')
-      own.forEach((number, i) => (state[i * kernel.width] = number === number ? number : kernel.empty));
+  for (const [s, { of, kernel, dictionary }] of aggregation.accumulators.entries()) {
+    const [state, places] = [cells.states[s]!, Object.entries(kernel.places) as [StateKind, number][]];
+    const given = new Map(places.map(([kind]) => [kind, numbersAt({ kind, of }, dictionary)]));
+    if (kernel.load)
+      rows.forEach((_, i) => kernel.load!(state, i * kernel.width, (kind) => given.get(kind)![i]!));
     else {
-      const [counts, sums] = [numbersAt({ kind: 'count', of }), numbersAt({ kind: 'sum', of })];
-      counts.forEach((count, i) => count > 0 && state.set([count, sums[i]! / count, own[i]!], 3 * i));
+      for (const [kind, place] of places)
+        given
+          .get(kind)!
+          .forEach((number, i) => number === number && (state[i * kernel.width + place] = number));
     }
   }
   return { groups: aggregation.groups.ofKeys(keyValues, rows.length), cells };

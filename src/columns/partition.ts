@@ -14,6 +14,8 @@ import type { Classifier } from './vector.js';
 
 const MOST_BUCKETS = 4096;
 const SAMPLES_IN_BUCKET = 16;
+// The edge of a box runs through many buckets, so a grid has more of them.
+const GRID_FACTOR = 10;
 const GUIDE_CELLS = 2 ** 14;
 
 function sampleOf({ blocks, rows }: Table, column: string, size: number): Float64Array {
@@ -130,6 +132,18 @@ function orderOf(records: Int32Array, buckets: Int32Array, count: number, isOneE
   return { first, starts: own, rows };
 }
 
+function bucketsFrom({ first, starts, rows }: Order, { block, indexes }: Selection): Int32Array {
+  const [byRow, buckets] = [arena.integers(block.length), arena.integers(indexes[0]!.length)];
+  for (let b = 0; b < starts.length - 1; b++) {
+    const end = starts[b + 1]!;
+    if (!rows) byRow.fill(first + b, starts[b], end);
+    else for (let at = starts[b]!; at < end; at++) byRow[rows[at]!] = first + b;
+  }
+  if (indexes.length === 1 && buckets.length === block.length) return byRow;
+  for (let i = 0, own = indexes[0]!; i < own.length; i++) buckets[i] = byRow[own[i]!]!;
+  return buckets;
+}
+
 /** The units that an index keeps partial aggregates by. Without `of`, each bucket is one. */
 export interface Leaves {
   readonly count: number;
@@ -152,8 +166,7 @@ export class Partition {
   ) {
     const columns = partsOf(field).map(({ expr }) => textOf(expr));
     const wanted = Math.min(MOST_BUCKETS, Math.max(2, table.rows / bucketRows));
-    // The edge of a box runs through many buckets, so a grid has more of them.
-    const count = columns.length > 1 ? Math.sqrt(10 * wanted) : wanted;
+    const count = columns.length > 1 ? Math.sqrt(GRID_FACTOR * wanted) : wanted;
     this.dimensions = columns.map(
       (column) => new Axis(column, edgesOf(sampleOf(table, column, SAMPLES_IN_BUCKET * wanted), count)),
     );
@@ -184,8 +197,9 @@ export class Partition {
     }
   }
 
-  /** The buckets themselves if they are no more than `most`. Otherwise neighbours are joined, twice as many each time. */
-  leaves(most: number): Leaves {
+  /** The buckets themselves if they are about as few as `wanted`. Otherwise neighbours are joined, twice as many each time. */
+  leaves(wanted: number): Leaves {
+    const most = wanted * (this.dimensions.length > 1 ? GRID_FACTOR : 1);
     const [width, height = 1] = this.dimensions.map(({ buckets }) => buckets.length) as [number, number?];
     const along = (length: number, shift: number): number => ((length - 1) >> shift) + 1;
     let shift = 0;
@@ -201,6 +215,10 @@ export class Partition {
   /** The bucket of each row. For a Bag, a row comes once for each bucket that one of its items is in. */
   bucketsOf(given: Selection, widens = false): { selection: Selection; buckets: Int32Array } {
     const { isBag } = this.field;
+    const order = this.#orders.get(given.block.id);
+    // For many rows, reading the order backwards is quicker than classifying them.
+    if (order && !isBag && 8 * given.indexes[0]!.length > given.block.length)
+      return { selection: given, buckets: bucketsFrom(order, given) };
     const selection = isBag ? unnested(given, this.dimensions[0]!.column) : given;
     const indexes = selection.indexes.at(isBag ? -1 : 0)!;
     const [buckets, down] = this.dimensions.map((axis) => {

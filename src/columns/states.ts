@@ -4,30 +4,31 @@ import { compareScalars } from '../base/json.js';
 import type { StateKind } from '../dsl/grouping.js';
 import type { Dictionary } from './dictionary.js';
 
-/** What all of some values are known to be. Short decimals here have six places at most. */
-export type NumberKind = 'whole' | 'short' | 'any';
-
 export interface Kernel {
   readonly width: number;
   readonly empty: number;
-  /** Takes in one value for each of `groups`. NaN is unknown. `kind` spares the search for their fractions. */
-  add(state: Float64Array, groups: Int32Array, values: Float64Array, kind: NumberKind): void;
+  /** Takes in one value for each of `groups`. NaN is unknown. `areShort` says that all are short decimals below a billion. */
+  add(state: Float64Array, groups: Int32Array, values: Float64Array, areShort: boolean): void;
   /** Takes in one state for each of `groups`, from the `first`th of `others` on. */
   merge(state: Float64Array, groups: Int32Array, others: Float64Array, first: number): void;
-  read(state: Float64Array, group: number): number;
+  /** The kinds of state that it keeps, each with its place among the doubles. */
+  readonly places: Partial<Record<StateKind, number>>;
+  /** Where `places` alone does not say how a state is read, or set from an engine's. */
+  read?(state: Float64Array, at: number, kind: StateKind): number | undefined;
+  load?(state: Float64Array, at: number, given: (kind: StateKind) => number): void;
 }
 
-const readPlain: Kernel['read'] = (state, group) => state[group]!;
-
-const adding = (add: Kernel['add']): Kernel => ({
+const COUNT: Kernel = {
   width: 1,
   empty: 0,
-  add,
+  places: { count: 0 },
+  add(state, groups, values) {
+    for (let i = 0; i < groups.length; i++) state[groups[i]!]! += +(values[i] === values[i]);
+  },
   merge(state, groups, others, first) {
     for (let i = 0; i < groups.length; i++) state[groups[i]!]! += others[first + i]!;
   },
-  read: readPlain,
-});
+};
 
 /** Keeps what rounding takes from the sum beside it (Knuth's two-sum). */
 function addCompensated(state: Float64Array, at: number, value: number): void {
@@ -37,27 +38,47 @@ function addCompensated(state: Float64Array, at: number, value: number): void {
   state[at] = sum;
 }
 
-const compensated = (leavesFractions: boolean): Kernel => ({
-  width: 2,
+function addShort(state: Float64Array, groups: Int32Array, values: Float64Array): void {
+  for (let i = 0; i < groups.length; i++) {
+    const value = values[i]!;
+    if (value !== value) continue;
+    const at = 4 * groups[i]!;
+    const units = Math.trunc(value);
+    addCompensated(state, at, units);
+    state[at + 2]! += Math.floor(value * MILLION + 0.5) - units * MILLION;
+    state[at + 3]!++;
+  }
+}
+
+function addAny(state: Float64Array, groups: Int32Array, values: Float64Array): void {
+  for (let i = 0; i < groups.length; i++) {
+    const value = values[i]!;
+    if (value !== value) continue;
+    const at = 4 * groups[i]!;
+    const millionths = millionthsOf(value);
+    addCompensated(state, at, millionths === 0 ? value : Math.trunc(value));
+    state[at + 2]! += millionths;
+    state[at + 3]!++;
+  }
+}
+
+/** The states of a decimal sum lie side by side, so that a row costs one pass and one cache line. */
+const DECIMALS: Kernel = {
+  width: 4,
   empty: 0,
-  add(state, groups, values, kind) {
-    const isShort = leavesFractions && kind === 'short';
-    const mayBeShort = leavesFractions && kind === 'any';
-    for (let i = 0; i < groups.length; i++) {
-      const value = values[i]!;
-      if (value !== value) continue;
-      const isSplit = isShort || (mayBeShort && millionthsOf(value) !== 0);
-      addCompensated(state, 2 * groups[i]!, isSplit ? Math.trunc(value) : value);
-    }
-  },
+  places: { units: 0, millionths: 2, count: 3 },
+  add: (state, groups, values, areShort) => (areShort ? addShort : addAny)(state, groups, values),
   merge(state, groups, others, first) {
-    for (let i = 0; i < groups.length; i++) {
-      addCompensated(state, 2 * groups[i]!, others[2 * (first + i)]!);
-      state[2 * groups[i]! + 1]! += others[2 * (first + i) + 1]!;
+    for (let i = 0, from = 4 * first; i < groups.length; i++, from += 4) {
+      const at = 4 * groups[i]!;
+      addCompensated(state, at, others[from]!);
+      state[at + 1]! += others[from + 1]!;
+      state[at + 2]! += others[from + 2]!;
+      state[at + 3]! += others[from + 3]!;
     }
   },
-  read: (state, group) => state[2 * group]! + state[2 * group + 1]!,
-});
+  read: (state, at, kind) => (kind === 'units' ? state[at]! + state[at + 1]! : undefined),
+};
 
 /** With a dictionary, the numbers are codes, and their values are compared. */
 function extreme(sign: 1 | -1, dictionary?: Dictionary): Kernel {
@@ -78,7 +99,7 @@ function extreme(sign: 1 | -1, dictionary?: Dictionary): Kernel {
     empty: NaN,
     add: (state, groups, values) => merge(state, groups, values, 0),
     merge,
-    read: readPlain,
+    places: sign < 0 ? { min: 0 } : { max: 0 },
   };
 }
 
@@ -103,29 +124,19 @@ const MOMENTS: Kernel = {
     for (let i = 0, at = 3 * first; i < groups.length; i++, at += 3)
       if (others[at]! > 0) addMoments(state, 3 * groups[i]!, others[at]!, others[at + 1]!, others[at + 2]!);
   },
-  read: (state, group) => state[3 * group + 2]!,
+  places: { count: 0, sum: 1, squares: 2 },
+  read: (state, at, kind) => (kind === 'sum' ? state[at]! * state[at + 1]! : undefined),
+  load(state, at, given) {
+    if (given('count') > 0) state.set([given('count'), given('sum') / given('count'), given('squares')], at);
+  },
 };
-
-const COUNT = adding((state, groups, values) => {
-  for (let i = 0; i < groups.length; i++) state[groups[i]!]! += +(values[i] === values[i]);
-});
-const MILLIONTHS = adding((state, groups, values, kind) => {
-  if (kind === 'any') for (let i = 0; i < groups.length; i++) state[groups[i]!]! += millionthsOf(values[i]!);
-  if (kind !== 'short') return;
-  for (let i = 0; i < groups.length; i++) {
-    const value = values[i]!;
-    if (value === value)
-      state[groups[i]!]! += Math.floor(value * MILLION + 0.5) - Math.trunc(value) * MILLION;
-  }
-});
-const [SUM, UNITS] = [compensated(false), compensated(true)];
 
 /** Nothing for a state that computes with its values, where those are in a dictionary. */
 export const KERNELS: Record<StateKind, (dictionary?: Dictionary) => Kernel | undefined> = {
   count: () => COUNT,
-  sum: (dictionary) => (dictionary ? undefined : SUM),
-  units: (dictionary) => (dictionary ? undefined : UNITS),
-  millionths: (dictionary) => (dictionary ? undefined : MILLIONTHS),
+  sum: (dictionary) => (dictionary ? undefined : MOMENTS),
+  units: (dictionary) => (dictionary ? undefined : DECIMALS),
+  millionths: (dictionary) => (dictionary ? undefined : DECIMALS),
   min: (dictionary) => extreme(-1, dictionary),
   max: (dictionary) => extreme(1, dictionary),
   squares: (dictionary) => (dictionary ? undefined : MOMENTS),

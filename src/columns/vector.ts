@@ -63,17 +63,35 @@ export function integerFrom(vector: Vector, least: number): number {
   return integer;
 }
 
-export function gather(vector: Vector, indexes: Int32Array): Float64Array {
-  const { data, base, unit, divisor } = vector;
-  const numbers = arena.doubles(indexes.length);
-  if (vector.top === Infinity) for (let i = 0; i < indexes.length; i++) numbers[i] = data[indexes[i]!]!;
-  else {
-    for (let i = 0; i < indexes.length; i++) {
-      const integer = data[indexes[i]!]!;
-      numbers[i] = integer === 0 ? NaN : (base + integer * unit) / divisor;
-    }
-  }
+export function gather(
+  vector: Vector,
+  indexes: Int32Array,
+  numbers = arena.doubles(indexes.length),
+): Float64Array {
+  const { data, base, unit, divisor, top, hasNull } = vector;
+  if (top === Infinity) copyNumbers(data as Float64Array, indexes, numbers);
+  else decodeAll(data, indexes, base, unit, divisor, numbers);
+  if (hasNull && top < Infinity) markUnknown(data, indexes, numbers);
   return numbers;
+}
+
+function copyNumbers(data: Float64Array, indexes: Int32Array, numbers: Float64Array): void {
+  for (let i = 0; i < indexes.length; i++) numbers[i] = data[indexes[i]!]!;
+}
+
+function decodeAll(
+  data: Vector['data'],
+  indexes: Int32Array,
+  base: number,
+  unit: number,
+  divisor: number,
+  numbers: Float64Array,
+): void {
+  for (let i = 0; i < indexes.length; i++) numbers[i] = (base + data[indexes[i]!]! * unit) / divisor;
+}
+
+function markUnknown(data: Vector['data'], indexes: Int32Array, numbers: Float64Array): void {
+  for (let i = 0; i < indexes.length; i++) if (data[indexes[i]!] === 0) numbers[i] = NaN;
 }
 
 /** Gives each number, NaN among them, a whole number from 0: its group, its bucket, or whether it passes. */

@@ -13,6 +13,7 @@ const STATES = {
     compute: (of) => call('count', of),
     merge: (state) => call('if_missing_or_null', sum(state), literal(0)),
   },
+  /** A plain sum, which gives the mean that `squares` are around. */
   sum: { compute: sum, merge: sum },
   /** The two parts of an exact sum of decimals. */
   units: { compute: (of) => sum(call('decimal_units', of)), merge: sum },
