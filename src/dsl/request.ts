@@ -24,14 +24,16 @@ const test = z.strictObject({
     .describe("Of the field's type. Times are ISO 8601; points are [x, y]."),
 });
 
-const filter: z.ZodType<FilterItem> = z.lazy(() =>
-  z.union([
-    test,
-    z.strictObject({ or: z.array(filter) }),
-    z.strictObject({ and: z.array(filter) }),
-    z.strictObject({ not: filter }),
-  ]),
-);
+const filter: z.ZodType<FilterItem> = z
+  .lazy(() =>
+    z.union([
+      test,
+      z.strictObject({ or: z.array(filter) }),
+      z.strictObject({ and: z.array(filter) }),
+      z.strictObject({ not: filter }),
+    ]),
+  )
+  .meta({ id: 'Filter' });
 
 const append = z.strictObject({
   field: name.optional(),

@@ -1,5 +1,5 @@
 import type { Json } from '../base/json.js';
-import { call, path, scan, variable } from '../sqlpp/build.js';
+import { call, path, scan, select, TRUE, variable } from '../sqlpp/build.js';
 import type { Expr, FromTerm } from '../sqlpp/tree.js';
 import { AGGREGATES } from './aggregates.js';
 import type { Aggregate, AggregateSpec } from './aggregates.js';
@@ -35,8 +35,18 @@ export interface Summary {
 
 const reducedVariable = (measure: number): string => `r${measure}`;
 
-/** Given a relation for each grouping, a FROM clause with one row for each group. */
-export function groupsFrom({ keyFields, measures }: Summary, relations: readonly Expr[]): FromTerm[] {
+/** Those that an engine computes. One with no key and no state is a single row, whatever the records. */
+export function computedGroupings({ groupings }: Summary): readonly Grouping[] {
+  return groupings.filter(({ keys, states }) => keys.length + states.length > 0);
+}
+
+/** Given a relation for each of `computedGroupings`, a FROM clause with one row for each group. */
+export function groupsFrom(
+  { groupings, keyFields, measures }: Summary,
+  computed: readonly Expr[],
+): FromTerm[] {
+  const relations =
+    computed.length < groupings.length ? [select([{ expr: TRUE, as: 'one' }]), ...computed] : computed;
   const joins = measures.flatMap((measure, i): FromTerm[] => {
     if (!('reduction' in measure)) return [];
     const [expr, as] = [
@@ -90,8 +100,6 @@ export class SummaryBuilder {
 
   build(): Summary {
     const { keys, keyFields } = this;
-    // With no keys, it takes an aggregate to make one row of all.
-    if (keys.length + this.#states.length === 0) this.#state({ kind: 'count' });
     return {
       groupings: [{ keys, states: this.#states }, ...this.#valueCounts],
       keyFields,

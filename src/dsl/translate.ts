@@ -22,7 +22,7 @@ import type { Grouping, Input } from './grouping.js';
 import { whereOf } from './predicate.js';
 import { TOTALLED } from './query.js';
 import type { Query, Rows } from './query.js';
-import { groupsFrom } from './summary.js';
+import { computedGroupings, groupsFrom } from './summary.js';
 
 /** A piece of a query's state that can be computed over disjoint rows, and merged. */
 export interface Part {
@@ -88,7 +88,7 @@ export const groupingPart = memoized((grouping: Grouping): Part => {
 });
 
 export function partsOf(query: Query): Part[] {
-  if (query.groups) return query.groups.summary.groupings.map((grouping) => groupingPart(grouping));
+  if (query.groups) return computedGroupings(query.groups.summary).map((grouping) => groupingPart(grouping));
   const best = (orderBy: readonly OrderTerm[]): Partial<Select> =>
     query.limit === undefined ? {} : { orderBy, limit: query.offset + query.limit };
   const columns = [
@@ -131,7 +131,7 @@ function page(
 ): Select {
   const rows = select(output, { ...input, orderBy, limit, offset: offset || undefined });
   if (!total) return rows;
-  const relations = total.summary.groupings.map((grouping) =>
+  const relations = computedGroupings(total.summary).map((grouping) =>
     computeGrouping(grouping, { from: [scan(rows, TOTALLED)] }),
   );
   return select(total.output, { from: groupsFrom(total.summary, relations) });

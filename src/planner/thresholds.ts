@@ -3,6 +3,8 @@ import { MOST_BLOCK_ROWS } from '../columns/table.js';
 /** The sizes at which the planner changes its way. Tests pass small ones, to take the paths of large data. */
 export const THRESHOLDS = {
   blockRows: MOST_BLOCK_ROWS as number,
+  /** Loading reads a dataset once, so it starts when queries have ranged over this much of it. */
+  passesToLoad: 0.5,
   /** What one step brings into memory. */
   loadRows: 8 * MOST_BLOCK_ROWS,
   /** A request reads this many written records into memory itself. More are left to the background. */

@@ -10,12 +10,19 @@ const SECURITY = {
   admin: [{ adminToken: [] }],
 };
 
-function jsonSchemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
-  return { ...z.toJSONSchema(schema, { io: 'input' }), $schema: undefined };
+/** A reference counts from the root of the document, so what a schema defines for itself moves to `components`. */
+function embedded(schema: z.ZodType, components: object): z.core.JSONSchema.BaseSchema {
+  const text = JSON.stringify(z.toJSONSchema(schema, { io: 'input' })).replaceAll(
+    '"#/$defs/',
+    '"#/components/schemas/',
+  );
+  const own = JSON.parse(text) as z.core.JSONSchema.BaseSchema;
+  Object.assign(components, own.$defs);
+  return { ...own, $schema: undefined, $defs: undefined };
 }
 
-function operationOf({ path, role, summary, body, query }: Route): object {
-  const { properties = {}, required = [] } = query ? jsonSchemaOf(query) : {};
+function operationOf({ path, role, summary, body, query }: Route, schemas: object): object {
+  const { properties = {}, required = [] } = query ? embedded(query, schemas) : {};
   const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
     name,
     in: 'path',
@@ -30,7 +37,7 @@ function operationOf({ path, role, summary, body, query }: Route): object {
   }));
   const content =
     body instanceof z.ZodType
-      ? { 'application/json': { schema: jsonSchemaOf(body) } }
+      ? { 'application/json': { schema: embedded(body, schemas) } }
       : body && Object.fromEntries(body.map((type) => [type, {}]));
   return {
     summary,
@@ -43,8 +50,9 @@ function operationOf({ path, role, summary, body, query }: Route): object {
 
 export function openApiOf(routes: readonly Route[]): object {
   const paths: Record<string, Record<string, object>> = {};
+  const schemas = {};
   for (const route of routes)
-    (paths[route.path.replace(/:(\w+)/g, '{$1}')] ??= {})[route.method] = operationOf(route);
+    (paths[route.path.replace(/:(\w+)/g, '{$1}')] ??= {})[route.method] = operationOf(route, schemas);
   const bearer = { type: 'http', scheme: 'bearer' };
   return {
     openapi: '3.1.0',
@@ -56,11 +64,12 @@ export function openApiOf(routes: readonly Route[]): object {
     servers: [{ url: '.' }],
     paths,
     components: {
+      schemas,
       securitySchemes: { adminToken: bearer, queryToken: bearer },
       responses: {
         Error: {
           description: 'A failure',
-          content: { 'application/json': { schema: jsonSchemaOf(errorSchema) } },
+          content: { 'application/json': { schema: embedded(errorSchema, schemas) } },
         },
       },
     },

@@ -13,10 +13,10 @@ import {
   where,
   withKeysReversed,
 } from '../support/fixtures.js';
-import { generator, loadPosts } from '../support/posts.js';
+import { generator, loadPosts, TINY } from '../support/posts.js';
 import { connect, listen } from '../support/server.js';
 
-const dewberry = await open();
+const dewberry = await open({ thresholds: TINY });
 const url = await listen(dewberry);
 const { post, query, random, condition } = generator(4);
 await loadPosts(
@@ -69,7 +69,10 @@ test('after any write, the last frame equals a fresh query', async () => {
 
 test('identical subscriptions share one computation of only the time that a write touched', async () => {
   const { dataset } = await days();
-  const request = withKeysReversed({ dataset, ...total(apply('distinctCount', 'id')) });
+  // Memory leaves a definition over groups to the engine.
+  const append = [{ definition: '1', type: 'Number', as: 'one' }];
+  const group = { by: [], aggregate: [apply('distinctCount', 'id')], append };
+  const request = withKeysReversed({ dataset, group, select: { field: ['distinctCount'] } });
   const both = [await subscribe(request), await subscribe(request)];
   const write = async (id, at) => {
     await dewberry.upsert(dataset, [{ id, at }]);
@@ -92,6 +95,25 @@ test('identical subscriptions share one computation of only the time that a writ
   expect(release).not.toHaveBeenCalled();
   await both[1].end();
   await eventually(() => expect(release).toHaveBeenCalledTimes(1));
+});
+
+test('a live request loads its columns, and then reads only the records that were written', async () => {
+  const { dataset } = await days();
+  const { frames, end } = await subscribe({ dataset, ...total(apply('sum', 'id')) });
+  await dewberry.settled();
+  const [query, columns] = ['query', 'columns'].map((method) =>
+    vi.spyOn(EmbeddedCursor.prototype, method).mockClear(),
+  );
+  await dewberry.upsert(dataset, [{ id: 5000, at: day(70) }]);
+  await eventually(() => expect(frames.at(-1)).toEqual([[{ sum: 1999 * 4000 + 2000 + 5000 }]]));
+  expect(query).not.toHaveBeenCalled();
+  expect(
+    (await Promise.all(columns.mock.results.map(({ value }) => value))).map((read) => read.get('p').length),
+  ).toEqual([1]);
+  expect(await dewberry.views()).toContainEqual(
+    expect.objectContaining({ dataset, kind: 'rollup', storage: 'memory' }),
+  );
+  await end();
 });
 
 test('a write that changes nothing sends nothing, and deregistering ends the request', async () => {

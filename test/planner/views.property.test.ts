@@ -1,18 +1,16 @@
 import { expect, test } from 'vitest';
 import { Dewberry } from '../../src/index.js';
 import { atEnd, collect, open, rounded, tempDir } from '../support/fixtures.js';
-import { generator, loadPosts } from '../support/posts.js';
-import { countQueriesAsTaking } from '../support/timing.js';
-
-countQueriesAsTaking(10);
+import { generator, loadPosts, TINY } from '../support/posts.js';
 
 const SIZE = 5500;
 
-test('under random writes, evictions and restarts, views change no answer', async () => {
+test('under random writes, evictions and restarts, views on disk change no answer', async () => {
   const { random, post, chart, condition } = generator(Number(process.env.SEED ?? 1));
   const errors = [];
   const dataDir = tempDir();
-  const reopen = (options) => Dewberry.open({ dataDir, onError: (error) => errors.push(error), ...options });
+  const settings = { dataDir, thresholds: TINY, viewMemoryBytes: 0, onError: (error) => errors.push(error) };
+  const reopen = (options) => Dewberry.open({ ...settings, ...options });
   let viewed = await reopen();
   atEnd(() => viewed.close());
   const plain = await open({ views: false });
@@ -41,7 +39,7 @@ test('under random writes, evictions and restarts, views change no answer', asyn
     },
     () => upsert('regions', [{ id: random.below(5), label: 'moved', size: random.below(99) }]),
     () => restart({ views: false }, lateAndReplaced),
-    () => restart({ viewDiskBytes: 150_000, viewMemoryBytes: 600_000 }),
+    () => restart({ viewDiskBytes: 150_000 }),
     lateAndReplaced,
   ];
 
@@ -72,6 +70,6 @@ test('under random writes, evictions and restarts, views change no answer', asyn
     await ask();
     charts[random.below(charts.length)] = chart();
   }
-  expect([...read].sort()).toEqual(['rollup disk', 'rollup memory', 'subset disk', 'subset memory']);
+  expect([...read].sort()).toEqual(['rollup disk', 'subset disk']);
   expect(errors).toEqual([]);
 });

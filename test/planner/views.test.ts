@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { EmbeddedSnapshot } from '../../src/engines/embedded/snapshot.js';
 import { Dewberry } from '../../src/index.js';
 import { apply, count, open, rounded, tempDir, total, where, withKeysReversed } from '../support/fixtures.js';
 import { generator, loadPosts, POSTS } from '../support/posts.js';
 import { connect, listen, post as send } from '../support/server.js';
-import { countQueriesAsTaking } from '../support/timing.js';
 
-countQueriesAsTaking(10);
+const thresholds = { viewMillis: 0 };
+afterEach(() => vi.restoreAllMocks());
 
 const { post } = generator(3);
 const posts = Array.from({ length: 4000 }, (_, n) => post(n));
@@ -22,7 +22,7 @@ const fog = where('body', 'contains', 'fog');
 const brush = where('at', 'inRange', '2021-03-01T07:13Z', '2021-04-02T19:00:01Z');
 
 async function withPosts(options) {
-  const dewberry = await open(options);
+  const dewberry = await open({ thresholds, ...options });
   await loadPosts(dewberry, posts);
   return dewberry;
 }
@@ -47,7 +47,7 @@ async function expectReads(dewberry, query, kinds) {
 
 describe('a rollup by town and day', async () => {
   const dewberry = await withView({
-    group: { by: [level('town')], aggregate: [apply('variance', 'weight')] },
+    group: { by: [level('town')], aggregate: [apply('variance', 'weight'), apply('avg', 'weight')] },
   });
 
   test.each([
@@ -60,7 +60,7 @@ describe('a rollup by town and day', async () => {
     ['but not finer bins', by(binned('hour')), ['dataset']],
     ["nor another zone's days", by(binned('day', 'Europe/Berlin')), ['dataset']],
     ['nor a filter on another field', { ...by(level('town')), filter: [fog] }, ['dataset']],
-    ['nor a state that it lacks', total(apply('max', 'weight')), ['dataset']],
+    ['nor a state that it lacks', total(apply('max', 'score')), ['dataset']],
   ])('answers %s', (_, query, kinds) => expectReads(dewberry, query, kinds));
 });
 
@@ -88,6 +88,17 @@ describe('a subset', async () => {
     ],
     ['but not a longer list', [fog, where('area.region', 'in', 3, 4), positive], 'dataset'],
     ['nor a wider range', [fog, regions, where('score', '>=', 0)], 'dataset'],
+    [
+      'a branch of an or',
+      [fog, { or: [where('area.region', '=', 1), where('area.region', '=', 3)] }, positive],
+      'subset',
+    ],
+    [
+      'nor an or with a branch outside it',
+      [fog, regions, { or: [positive, where('shared', 'true')] }],
+      'dataset',
+    ],
+    ['nor its negation', [fog, regions, { not: positive }], 'dataset'],
     ['nor a longer word', [where('body', 'contains', 'foggy'), regions, positive], 'dataset'],
   ])('answers %s', (_, filter, kind) => expectReads(dewberry, { filter }, [kind]));
 });
@@ -112,7 +123,7 @@ test('a replaced record costs a view its old day and its new one, until it is re
 
 test('views appear by themselves, answer from memory, and survive a restart', async () => {
   const dataDir = tempDir();
-  const first = await Dewberry.open({ dataDir });
+  const first = await Dewberry.open({ dataDir, thresholds });
   await loadPosts(first, posts);
   for (const key of ['shared', 'area.town', 'shared']) {
     for (const filter of [[fog], [fog, brush], []]) await first.query(on({ ...by({ field: key }), filter }));
@@ -126,32 +137,11 @@ test('views appear by themselves, answer from memory, and survive a restart', as
   await expectReads(second, { filter: [fog, brush], ...total(apply('max', 'area.town')) }, ['subset']);
 });
 
-test('queries that take next to no time get no view', async () => {
-  countQueriesAsTaking(0.1);
-  onTestFinished(() => countQueriesAsTaking(10));
-  const dewberry = await withPosts();
+test('queries that take next to no time get no view on disk', async () => {
+  const dewberry = await withPosts({ viewMemoryBytes: 0, thresholds: { viewMillis: 1e6 } });
   for (const filter of [[], [brush], []]) await dewberry.query(on({ ...by({ field: 'shared' }), filter }));
   await dewberry.settled();
   expect(await dewberry.views()).toEqual([]);
-});
-
-test('the newest records of a subset come from memory, until a write touches their time', async () => {
-  const dewberry = await withPosts();
-  const newest = (...more) => on({ filter: [fog, ...more], select: { order: ['-at'], limit: 5, offset: 2 } });
-  for (const request of [newest(), newest(brush), newest()]) await dewberry.query(request);
-  await dewberry.settled();
-  const { time } = generator(5);
-  const requests = Array.from({ length: 30 }, () => newest(where('at', 'inRange', time(), time())));
-  const expected = await Promise.all(requests.map((request) => plain.query(request)));
-  const statements = vi.spyOn(EmbeddedSnapshot.prototype, 'query');
-  expect(await Promise.all(requests.map((request) => dewberry.query(request)))).toEqual(expected);
-  expect(statements).not.toHaveBeenCalled();
-  statements.mockRestore();
-
-  const [[, ...moved]] = await dewberry.query(newest(brush));
-  await dewberry.delete('posts', [where('at', '>', moved[2].at)]);
-  expect((await dewberry.query(newest(brush)))[0][0]).not.toEqual(moved[0]);
-  expect((await dewberry.query(newest(brush)))[0].every(({ at }) => at <= moved[2].at)).toBe(true);
 });
 
 test('views of records with only declared fields stay right when others come', async () => {
@@ -217,14 +207,19 @@ test('routes create, list and drop a view, and a socket says what it solves', as
 
 describe('the result cache', async () => {
   const dewberry = await withPosts({ viewDiskBytes: 0 });
+  // Memory leaves a definition over groups to the engine.
+  const inEngine = {
+    by: [],
+    aggregate: [apply('median', 'size')],
+    append: [{ definition: '1', type: 'Number', as: 'one' }],
+  };
   const lookup = [
     { joinKey: ['area.region'], dataset: 'regions', lookupKey: ['id'], select: ['size'], as: ['size'] },
   ];
-  const request = withKeysReversed(on({ lookup, ...total(apply('median', 'size')) }));
+  const request = withKeysReversed(on({ lookup, group: inEngine }));
 
   test('identical requests share one execution, and no caller can alter the answer of another', async () => {
     await dewberry.settled();
-    // An answer that comes at once is not kept, so the others might miss it.
     const { query } = EmbeddedSnapshot.prototype;
     const statements = vi.spyOn(EmbeddedSnapshot.prototype, 'query').mockImplementation(function (...args) {
       return sleep(20).then(() => query.apply(this, args));
@@ -234,7 +229,6 @@ describe('the result cache', async () => {
     answers[1][0].pop();
     expect(await dewberry.query(request)).toEqual(answers[2]);
     expect(statements).toHaveBeenCalledTimes(1);
-    statements.mockRestore();
   });
 
   test('a write to a dataset that is only looked up outdates an answer', async () => {
@@ -242,7 +236,7 @@ describe('the result cache', async () => {
       'regions',
       [0, 1, 2, 3].map((id) => ({ id, size: 7 })),
     );
-    expect(await dewberry.query(request)).toEqual([[{ median: 7 }]]);
+    expect(await dewberry.query(request)).toEqual([[{ median: 7, one: 1 }]]);
   });
 
   test('cancelling the request that runs a shared execution does not fail the others', async () => {

@@ -76,10 +76,11 @@ test("an idle connection outlives a proxy's minute", async () => {
 });
 
 test('the OpenAPI document has the schemas that requests are checked against', async () => {
-  const { openapi, paths } = await (await fetch(`${await listen(await open())}/openapi.json`)).json();
+  const { openapi, paths, components } = await (await fetch(`${await listen(await open())}/openapi.json`)).json();
   expect(openapi).toBe('3.1.0');
   const [single] = paths['/berry'].post.requestBody.content['application/json'].schema.anyOf;
-  expect(single.properties.filter.items.properties.relation.enum).toContain('inRange');
+  expect(single.properties.filter.items).toEqual({ $ref: '#/components/schemas/Filter' });
+  expect(components.schemas.Filter.anyOf[0].properties.relation.enum).toContain('inRange');
   expect(paths['/admin/datasets/{name}/records'].post.parameters.map(({ name }) => name)).toEqual(
     expect.arrayContaining(['name', 'infer', 'timeZone']),
   );

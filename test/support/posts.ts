@@ -24,6 +24,18 @@ POSTS.dimension.push({
 export const REGIONS = schemaOf({ id: 'Number', label: 'String', size: 'Number' });
 export const regions = [0, 1, 2, 3].map((id) => ({ id, label: `region ${id % 3}`, size: 10 * id }));
 
+/** Thresholds under which a few thousand records take the paths of many millions. */
+export const TINY = {
+  blockRows: 256,
+  loadRows: 2048,
+  catchUpRows: 200,
+  indexRows: 300,
+  bucketRows: 48,
+  valueBuckets: 70,
+  sharedScanRows: 1000,
+  viewMillis: 0,
+};
+
 const START = Date.UTC(2021, 1, 20);
 const DAYS = 70;
 const WORDS = [
@@ -71,7 +83,7 @@ export function generator(seed) {
     extra: perhaps(0.2, () => ({ n })),
   });
 
-  const conditions = [
+  const tests = [
     () => where('body', 'contains', ...several(1, 2, () => pick(WORDS))),
     () => where('body', 'contains', pick(['fog', 'gale'])),
     () => where('area.region', 'in', ...several(1, 4, () => random.below(5))),
@@ -81,6 +93,11 @@ export function generator(seed) {
     () => where('shared', pick(['true', 'false'])),
     () => where(pick(['weight', 'area.town']), pick(['isNull', 'isNotNull'])),
     () => where('spot', 'inRange', [-0.1, 0.1], [0.2, 0.5]),
+  ];
+  const conditions = [
+    ...tests,
+    () => ({ not: pick(conditions)() }),
+    () => ({ [pick(['or', 'or', 'and'])]: several(0, 2, () => pick(conditions)()) }),
   ];
   const range = () => perhaps(0.7, () => where('at', 'inRange', ...[time(), time()].sort()));
 
@@ -93,7 +110,11 @@ export function generator(seed) {
         unit: pick(['hour', 'day']),
         timeZone: pick(['Europe/Berlin', 'Asia/Kathmandu']),
       }),
-    () => apply('bin', pick(['score', 'weight']), '', { scale: pick([10, 2.5]) }),
+    () =>
+      apply('bin', pick(['score', 'weight']), '', {
+        scale: pick([10, 2.5, 0.3]),
+        mode: pick(['floor', undefined]),
+      }),
     () => apply('geoCellTenth', 'spot'),
   ];
   const aggregates = [
@@ -158,7 +179,41 @@ export function generator(seed) {
     const [shape, filter] = [pick(shapes)(), several(0, 2, () => pick(conditions)())];
     return () => ({ dataset: 'posts', ...shape, filter: [range(), ...filter].filter(Boolean) });
   };
-  return { random, time, post, chart, condition: () => pick(conditions)(), query: () => chart()() };
+
+  const between = (value) => [value(), value()].sort((a, b) => (a < b ? -1 : 1));
+  const brushes = {
+    at: () => where('at', 'inRange', ...between(time)),
+    score: () =>
+      pick([where('score', 'inRange', ...between(() => random.below(70) - 25)), where('score', '!=', 0)]),
+    weight: () => {
+      const inside = where('weight', 'inRange', ...between(() => random.below(2600) / 100));
+      return pick([inside, inside, { not: inside }, { or: [inside, where('weight', 'isNull')] }]);
+    },
+    'area.town': () => where('area.town', 'in', ...several(1, 2, () => pick(['Ash', 'Elm', 'Oak', 'Yew']))),
+    shared: () => where('shared', pick(['true', 'false'])),
+    tags: () => where('tags', 'contains', pick(TAGS.slice(0, -1))),
+    spot: () => {
+      const [xs, ys] = [between(() => random.below(45) / 64 - 0.3), between(() => random.below(45) / 64)];
+      return where('spot', 'inRange', [xs[0], ys[0]], [xs[1], ys[1]]);
+    },
+  };
+  /** Linked charts under standing filters. Each `move` has another brush on `field`. */
+  const gesture = (field = pick(Object.keys(brushes))) => {
+    const standing = several(0, 1, () => pick(conditions)());
+    const charts = several(2, 3, () => ({ dataset: 'posts', ...pick(shapes)() }));
+    const under = (filter) => ({ batch: charts.map((one) => ({ ...one, filter })) });
+    return { field, before: under(standing), move: () => under([...standing, brushes[field]()]) };
+  };
+  return {
+    random,
+    time,
+    post,
+    chart,
+    gesture,
+    brushed: Object.keys(brushes),
+    condition: () => pick(conditions)(),
+    query: () => chart()(),
+  };
 }
 
 export async function loadPosts(dewberry, posts) {

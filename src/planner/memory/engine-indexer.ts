@@ -59,7 +59,8 @@ async function groupingsOver(
 ): Promise<Columns[]> {
   const results: Columns[] = [];
   for (const grouping of query.groups!.summary.groupings) {
-    const subquery = { rows, part: groupingPart({ ...grouping, keys: [...grouping.keys, ...keys] }) };
+    const states = grouping.states.length > 0 ? grouping.states : [{ kind: 'count' } as const];
+    const subquery = { rows, part: groupingPart({ ...grouping, states, keys: [...grouping.keys, ...keys] }) };
     const columns = await snapshot.columns(
       relationOf(subquery, router.route(subquery, ranges)),
       signal,

@@ -8,6 +8,7 @@ import type { Field } from '../../dsl/fields.js';
 import { isAlways } from '../../dsl/predicate.js';
 import type { Query } from '../../dsl/query.js';
 import { timeOf } from '../../dsl/resolve-rows.js';
+import { stepsOf } from '../../sqlpp/walk.js';
 import type { Thresholds } from '../thresholds.js';
 import type { Step } from '../views/jobs.js';
 import type { Reader } from '../views/router.js';
@@ -17,8 +18,6 @@ import { CachedTable } from './cached-table.js';
 import type { Owner } from './cached-table.js';
 import { UnfitColumn } from './fetch.js';
 
-// Loading reads the dataset once, so it starts when queries have ranged over this much of it.
-const PASSES_TO_ADMIT = 0.5;
 const WANTED_FOR_MILLIS = 60_000;
 const REFUSED_FOR_MILLIS = 10 * 60_000;
 // Of the budget. The rest is left for indexes.
@@ -124,8 +123,8 @@ export class Tables implements Owner {
       return undefined;
     const passes =
       (this.#passes.get(source.key) ?? 0) + recordsIn(statistics, [rows.range]) / statistics.count;
-    this.#passes.set(source.key, passes < PASSES_TO_ADMIT ? passes : undefined);
-    if (passes < PASSES_TO_ADMIT) return undefined;
+    this.#passes.set(source.key, passes < this.thresholds.passesToLoad ? passes : undefined);
+    if (passes < this.thresholds.passesToLoad) return undefined;
     const cached = new CachedTable(source, reader, this);
     return this.#store(cached) ? cached : undefined;
   }
@@ -134,7 +133,7 @@ export class Tables implements Owner {
     const { source, name, columns, expectedRows, version } = cached;
     const { table, missing } = version;
     const { dataset, filter } = source.rows;
-    const fields = [...columns].map(([text, column]) => column.name || text).sort();
+    const fields = [...columns].map(([text, { expr }]) => stepsOf(expr)?.slice(1).join('.') || text).sort();
     return this.budget.set({
       key: source.key,
       value: cached,
