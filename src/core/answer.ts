@@ -5,7 +5,7 @@ import type { Request } from '../dsl/request.js';
 import { mapQueries } from '../dsl/resolve.js';
 import { Execution } from '../planner/execution.js';
 import type { Frame } from '../planner/frame.js';
-import type { Answered } from '../planner/live/subscriptions.js';
+import type { Answered } from '../planner/live/live-batch.js';
 import { Planner } from '../planner/planner.js';
 import { checkDeltas } from '../planner/slicing/accumulator.js';
 import { progressively } from '../planner/slicing/progressive.js';

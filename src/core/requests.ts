@@ -38,6 +38,8 @@ export async function* framesOf(
   const work = new Work(limits.queryMillis, signal);
   const answer = new Answer(services, checked, work);
   const frames = answer.frames();
+  // A reader that has stopped asking for frames must not keep the snapshot past the time limit.
+  work.signal.addEventListener('abort', () => void frames.return().catch(() => undefined));
   let unsubscribe: (() => void) | undefined;
   try {
     if (continueSeconds > 0) {
@@ -48,6 +50,7 @@ export async function* framesOf(
     const weight = Math.min(SIDE_BY_SIDE, 'batch' in checked ? checked.batch.length : 1);
     for (let hasBegun = false; !answer.whole; hasBegun = true) {
       const next = await turns.run(() => frames.next(), { caller, weight, hasBegun, signal: work.signal });
+      if (next.done) work.signal.throwIfAborted();
       yield limited(next.value as Frame);
     }
     await frames.return();

@@ -17,6 +17,7 @@ import { Feeds } from '../statements/feeds/feeds.js';
 import type { Host } from '../statements/host.js';
 import { Background } from './background.js';
 import type { Chore } from './background.js';
+import { Refreshes } from './refreshes.js';
 import { Shares } from './shares.js';
 import { Turns } from './turns.js';
 import { Watcher } from './watcher.js';
@@ -86,7 +87,11 @@ export class Services implements Host {
       thresholds: { ...THRESHOLDS, ...settings.thresholds },
     });
     this.upkeep = new ViewUpkeep(engine, this.state, viewDiskBytes);
-    this.subscriptions = new Subscriptions(engine, this.state);
+    this.subscriptions = new Subscriptions(
+      engine,
+      this.state,
+      new Refreshes(this.turns, limits.queryMillis).run,
+    );
     const viewChores: Chore[] = views
       ? [
           (step) => this.state.reading((reader) => this.state.tables.step(reader, step)),

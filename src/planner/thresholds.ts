@@ -18,6 +18,9 @@ export const THRESHOLDS = {
   valueBuckets: 8192,
   /** Fewer records are searched again faster than their result is stored. */
   sharedScanRows: 200_000,
+  /** A live query over this many rows keeps partial results in the engine, on one of this many connections. */
+  partialRows: 50_000,
+  liveCursors: 16,
   /** Any build takes a few milliseconds, so no view on disk is built to save less. */
   viewMillis: 5,
   /** A table that was read this lately is not evicted for another. */

@@ -24,6 +24,7 @@ import { BOARDS, linkedCharts, SIDES } from './linked/index.js';
 import { manyClients, scaleFigures, slices } from './load-tests.js';
 import { FLIGHTS_FILE, openPlain } from './plain.js';
 import { sqlpp } from './sqlpp.js';
+import { subscriptions } from './subscriptions.js';
 import { TWEETS } from './traces.js';
 
 const TWEET_SECTIONS = {
@@ -33,6 +34,7 @@ const TWEET_SECTIONS = {
   sqlpp,
   slices,
   live,
+  subscriptions,
   loads,
 };
 const LINKED_ROWS = 3e6;

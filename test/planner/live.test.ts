@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { EmbeddedCursor } from '../../src/engines/embedded/cursor.js';
+import { EmbeddedSnapshot } from '../../src/engines/embedded/snapshot.js';
 import { print } from '../../src/sqlpp/printer.js';
 import {
   apply,
@@ -33,11 +34,11 @@ const days = () =>
     Array.from({ length: 4000 }, (_, id) => ({ id, at: day(id) })),
   );
 
-async function subscribe(request) {
+async function subscribe(request, to = dewberry) {
   const [frames, leave] = [[], new AbortController()];
   const ended = (async () => {
     const option = { continueSeconds: 600, ...request.option };
-    for await (const frame of dewberry.stream({ ...request, option }, { signal: leave.signal }))
+    for await (const frame of to.stream({ ...request, option }, { signal: leave.signal }))
       frames.push(frame.results);
   })().catch((error) => error);
   const end = () => (leave.abort(), ended);
@@ -102,7 +103,7 @@ test('a live request loads its columns, and then reads only the records that wer
   const { frames, end } = await subscribe({ dataset, ...total(apply('sum', 'id')) });
   await dewberry.settled();
   const [query, columns] = ['query', 'columns'].map((method) =>
-    vi.spyOn(EmbeddedCursor.prototype, method).mockClear(),
+    vi.spyOn(EmbeddedSnapshot.prototype, method).mockClear(),
   );
   await dewberry.upsert(dataset, [{ id: 5000, at: day(70) }]);
   await eventually(() => expect(frames.at(-1)).toEqual([[{ sum: 1999 * 4000 + 2000 + 5000 }]]));
@@ -114,6 +115,46 @@ test('a live request loads its columns, and then reads only the records that wer
     expect.objectContaining({ dataset, kind: 'rollup', storage: 'memory' }),
   );
   await end();
+});
+
+test('different subscriptions refresh in turn, and those beyond the cursors are computed whole', async () => {
+  const few = await open({ thresholds: { ...TINY, liveCursors: 2 }, viewMemoryBytes: 0, viewDiskBytes: 0 });
+  const records = Array.from({ length: 500 }, (_, id) => ({ id, at: day(id) }));
+  const { dataset } = await datasetWith(few, { id: 'Number', at: 'Time' }, records);
+  const advance = vi.spyOn(EmbeddedCursor.prototype, 'advance').mockClear();
+  const all = [];
+  for (let least = 0; least < 12; least++)
+    all.push(await subscribe({ dataset, filter: [where('id', '>=', least)], ...total(count) }, few));
+  let busiest = 0;
+  const watch = setInterval(() => (busiest = Math.max(busiest, few.activity().running)), 1);
+  await few.upsert(dataset, [{ id: 900, at: day(7) }]);
+  await eventually(() =>
+    all.forEach(({ frames }, least) => expect(frames.at(-1)).toEqual([[{ count: 501 - least }]])),
+  );
+  clearInterval(watch);
+  expect(busiest).toBeGreaterThan(0);
+  expect(busiest).toBeLessThanOrEqual(4);
+  expect(new Set(advance.mock.contexts).size).toBe(2);
+  await Promise.all(all.map(({ end }) => end()));
+});
+
+test('the answers that live requests keep count against a limit, until they end', async () => {
+  const small = await open({ limits: { resultRows: 100 } });
+  const records = Array.from({ length: 90 }, (_, id) => ({ id, at: day(id) }));
+  const { dataset } = await datasetWith(small, { id: 'Number', at: 'Time' }, records);
+  const listing = (least) => subscribe({ dataset, filter: [where('id', '>=', least)] }, small);
+  const [first, second, third] = [await listing(0), await listing(1), await listing(2)];
+  expect(await third.ended).toMatchObject({
+    code: 'too_large',
+    message: expect.stringContaining('live requests'),
+  });
+  await first.end();
+  const fourth = await listing(3);
+  await small.upsert(dataset, [{ id: 90, at: day(90) }]);
+  await eventually(() =>
+    expect([second, fourth].map(({ frames }) => frames.at(-1)[0].length)).toEqual([90, 88]),
+  );
+  await Promise.all([second.end(), fourth.end()]);
 });
 
 test('a write that changes nothing sends nothing, and deregistering ends the request', async () => {

@@ -83,6 +83,20 @@ test('a failure reaches every reader, and the next request starts afresh', async
   expect((await collect(sliced(request))).at(-1).results).toEqual(await plain.query(request));
 });
 
+test('a reader that stalls gives up its snapshot at the time limit', async () => {
+  const strict = await open({ views: false, limits: { queryMillis: 1500 } });
+  await loadPosts(strict, posts);
+  const [slices, released] = [
+    vi.spyOn(EngineAccumulator.prototype, 'add'),
+    vi.spyOn(EmbeddedSnapshot.prototype, 'release'),
+  ];
+  const stalled = strict.stream({ dataset: 'posts', option: { sliceMillis: 1, returnDelta: true } });
+  await stalled.next();
+  const { snapshot } = slices.mock.contexts[0].execution.planner;
+  await vi.waitFor(() => expect(released.mock.contexts).toContain(snapshot), { timeout: 20_000 });
+  await expect(stalled.next()).rejects.toMatchObject({ code: 'timeout' });
+});
+
 test('deltas are not shared', async () => {
   const request = { ...newRequest(), group: { by: [{ field: 'shared' }], aggregate: [count] } };
   const counted = async () =>

@@ -33,6 +33,7 @@ export const TINY = {
   bucketRows: 48,
   valueBuckets: 70,
   sharedScanRows: 1000,
+  partialRows: 100,
   viewMillis: 0,
 };
 

@@ -17,24 +17,30 @@ const MOST_CUTS = 2;
 const MERGED_AT_ONCE = 4;
 const LONGEST_TAIL = 25_000;
 
-/** One query's answer, kept current. Where the engine answers it, only the times that writes touch are read again. */
+/** One query's answer, kept current. Given a cursor, only the times that writes touch are read again. */
 export class LiveQuery {
-  readonly #partials: PartialResults;
+  #partials?: PartialResults;
   /** The partial results end here, and the few records after that are read on each refresh. */
   #tailStart = ALL_TIME.start;
   #countAtTail = 0;
   #revision?: number;
   #rows: Json[] = [];
 
-  constructor(
-    private readonly query: Query,
-    cursor: Cursor,
-  ) {
-    this.#partials = new PartialResults(query, cursor);
+  constructor(readonly query: Query) {}
+
+  get hasPartials(): boolean {
+    return this.#partials !== undefined;
+  }
+
+  /** Drops the partial results. */
+  forget(): void {
+    this.#partials?.drop([ALL_TIME]);
+    this.#partials = undefined;
+    this.#tailStart = ALL_TIME.start;
   }
 
   /** The answer as of the execution's snapshot. It is the same array as before if no write has touched it. */
-  async refresh(execution: Execution): Promise<Json[]> {
+  async refresh(execution: Execution, cursor: Cursor | undefined): Promise<Json[]> {
     const [{ query }, { planner, trace }, started] = [this, execution, performance.now()];
     const { rows, groups } = query;
     const [from, to] = [this.#revision, planner.catalog.revision()];
@@ -46,24 +52,25 @@ export class LiveQuery {
             union([rows.range]),
           );
     this.#revision = to;
-    if (touched(lookedUp([...rows.joins, ...(groups?.joins ?? [])])).length === 0) return this.#rows;
+    const isTouched =
+      from === undefined || touched(lookedUp([...rows.joins, ...(groups?.joins ?? [])])).length > 0;
+    if (!isTouched && (!cursor || this.#partials)) return this.#rows;
 
     trace.asks([query]);
-    const plan = planner.plan(query);
-    if (plan.kind === 'columns' || planner.isQuick(query)) {
-      this.#partials.drop([ALL_TIME]);
-      this.#tailStart = ALL_TIME.start;
+    if (!cursor) {
+      this.forget();
       return (this.#rows = await execution.answer(query));
     }
-    await this.#settle(execution, touched(lookedUp(rows.joins)));
+    const partials = (this.#partials ??= new PartialResults(query, cursor));
+    await this.#settle(execution, partials, touched(lookedUp(rows.joins)));
     const tail = overlap(union([rows.range]), [{ start: this.#tailStart, end: ALL_TIME.end }]);
-    this.#rows = await this.#partials.answer(execution, tail);
+    this.#rows = await partials.answer(execution, tail);
     trace.spent(query, performance.now() - started);
     return this.#rows;
   }
 
   /** Brings the partial results up to date, and moves a tail that has grown long into them. */
-  async #settle(execution: Execution, touched: Ranges): Promise<void> {
+  async #settle(execution: Execution, partials: PartialResults, touched: Ranges): Promise<void> {
     const extent = execution.planner.extentOf(this.query);
     const { count } = execution.planner.statisticsOf(this.query);
     const before = { start: ALL_TIME.start, end: this.#tailStart };
@@ -75,24 +82,24 @@ export class LiveQuery {
     const stale = union([...overlap(touched, union([before])), { start: before.end, end: this.#tailStart }]);
     if (stale.length === 0) return;
 
-    await this.#recompute(execution, stale);
+    await this.#recompute(execution, partials, stale);
     // The newest is left, as the next write may well touch it.
-    while (this.#partials.count > MOST_PARTIALS) await this.#partials.compact(execution, MERGED_AT_ONCE, 1);
-    await this.#partials.premerge(execution);
+    while (partials.count > MOST_PARTIALS) await partials.compact(execution, MERGED_AT_ONCE, 1);
+    await partials.premerge(execution);
   }
 
-  async #recompute(execution: Execution, touched: Ranges): Promise<void> {
+  async #recompute(execution: Execution, partials: PartialResults, touched: Ranges): Promise<void> {
     const extent = execution.planner.extentOf(this.query);
     const statistics = execution.planner.statisticsOf(this.query);
     const records = (range: TimeRange): number => recordsIn(statistics, [range]);
     const largest = Math.max(LEAST_RECORDS_IN_PARTIAL, (extent ? records(extent) : 0) / FIRST_PARTIALS + 1);
-    for (const gap of overlap(union([...touched, ...this.#partials.drop(touched)]), extent ? [extent] : [])) {
+    for (const gap of overlap(union([...touched, ...partials.drop(touched)]), extent ? [extent] : [])) {
       const within = overlap([gap], touched);
       const isWorthCutting = within.length <= MOST_CUTS && records(gap) > LEAST_RECORDS_TO_CUT;
       for (let left of isWorthCutting ? [...within, ...subtract([gap], within)] : [gap]) {
         while (!isEmpty(left)) {
           const range = records(left) > largest ? newestPart(left, largest, records) : left;
-          await this.#partials.add(execution, range);
+          await partials.add(execution, range);
           left = { start: left.start, end: range.start };
         }
       }

@@ -1,105 +1,31 @@
 import { EventEmitter, once } from 'node:events';
-import { isDeepStrictEqual } from 'node:util';
 import { DewberryError } from '../../base/errors.js';
-import { deepFreeze } from '../../base/json.js';
-import type { Json } from '../../base/json.js';
-import { hull } from '../../base/ranges.js';
 import { SingleFlight } from '../../base/single-flight.js';
 import { Catalog } from '../../catalog/catalog.js';
 import { fingerprint } from '../../dsl/fingerprint.js';
-import { datasetsRead } from '../../dsl/query.js';
 import type { Query } from '../../dsl/query.js';
-import type { Dataset } from '../../dsl/registration.js';
-import { resolveQuery } from '../../dsl/resolve.js';
-import type { Cursor, Engine } from '../../engines/engine.js';
-import { Execution } from '../execution.js';
+import type { Engine } from '../../engines/engine.js';
 import type { Frame } from '../frame.js';
-import { Planner } from '../planner.js';
 import type { PlannerState } from '../state.js';
-import { LiveQuery } from './live-query.js';
+import { isSame, LiveBatch } from './live-batch.js';
+import type { Allowance, Answered } from './live-batch.js';
 
-/** A batch's answer as of one revision. */
-export interface Answered {
-  readonly revision: number;
-  readonly frame: Frame;
-}
-
-function isSame({ results: a }: Frame, { results: b }: Frame): boolean {
-  return a.every(
-    (rows, i) => rows === b[i] || (rows.length === b[i]!.length && isDeepStrictEqual(rows, b[i])),
-  );
-}
-
-/** One batch of queries on a cursor. */
-class LiveBatch {
-  readonly #live = new Map<Query, LiveQuery>();
-  readonly #datasets = new Map<string, Dataset>();
-  #latest?: Answered;
-
-  constructor(
-    private queries: readonly Query[],
-    private readonly cursor: Cursor,
-    private readonly state: PlannerState,
-  ) {}
-
-  isBehind(catalog: Catalog): boolean {
-    return this.queries
-      .flatMap(datasetsRead)
-      .some((name) => catalog.revision(name) > (this.#latest?.revision ?? -1));
-  }
-
-  /** The frame is the same object as before if the answer is. */
-  async refresh(signal: AbortSignal): Promise<Answered> {
-    await this.cursor.advance(async () => {
-      const execution = new Execution(new Planner(this.cursor, this.state, true), signal);
-      const { planner, trace } = execution;
-      this.#resolve(planner.catalog);
-      const results: Json[][] = [];
-      try {
-        // Subscribers share the rows.
-        for (const query of this.queries)
-          results.push(deepFreeze(await this.#live.get(query)!.refresh(execution)));
-      } finally {
-        await trace.released();
-      }
-      trace.report();
-      const timeInterval =
-        hull(this.queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? this.queries[0]!.rows.range;
-      const [previous, frame] = [
-        this.#latest?.frame,
-        { results: deepFreeze(results), timeInterval, progress: 1 },
-      ];
-      this.#latest = {
-        revision: planner.catalog.revision(),
-        frame: previous && isSame(previous, frame) ? previous : frame,
-      };
-    });
-    return this.#latest!;
-  }
-
-  /** A dataset may have been deregistered, or registered again with another schema. */
-  #resolve(catalog: Catalog): void {
-    const isCurrent = (query: Query): boolean =>
-      this.#live.has(query) &&
-      datasetsRead(query).every((name) => catalog.dataset(name) === this.#datasets.get(name));
-    this.queries = this.queries.map((query) =>
-      isCurrent(query) ? query : resolveQuery(query.spec, catalog.dataset),
-    );
-    for (const name of this.queries.flatMap(datasetsRead)) this.#datasets.set(name, catalog.dataset(name));
-    for (const query of this.queries)
-      if (!this.#live.has(query)) this.#live.set(query, new LiveQuery(query, this.cursor));
-  }
-}
+/** Runs a refresh when it is its turn. */
+export type Scheduler = <T>(refresh: (signal: AbortSignal) => Promise<T>, signal: AbortSignal) => Promise<T>;
 
 /** The open requests. Identical ones share their refreshes, and writes that come during one share the next. */
 export class Subscriptions {
   readonly #batches = new SingleFlight<Answered>({ isLast: () => false });
   readonly #writes = new EventEmitter().setMaxListeners(0);
+  readonly #allowance: Allowance;
 
   constructor(
     private readonly engine: Engine,
     private readonly state: PlannerState,
-  ) {}
+    private readonly schedule: Scheduler,
+  ) {
+    this.#allowance = { cursors: state.thresholds.liveCursors, rows: 2 * state.mostRows };
+  }
 
   close(): Promise<void> {
     return this.#batches.stop(new DewberryError('unavailable', 'Dewberry is shutting down.'));
@@ -141,16 +67,15 @@ export class Subscriptions {
   }
 
   async *#refreshes(queries: readonly Query[], signal: AbortSignal): AsyncGenerator<Answered> {
-    const cursor = await this.engine.cursor();
+    const batch = new LiveBatch(queries, this.engine, this.state, this.#allowance);
     try {
-      const batch = new LiveBatch(queries, cursor, this.state);
       for (;;) {
         while (!batch.isBehind(new Catalog(this.engine)))
           await once(this.#writes, 'write', { signal }).catch(() => signal.throwIfAborted());
-        yield await batch.refresh(signal);
+        yield await this.schedule((own) => batch.refresh(own), signal);
       }
     } finally {
-      cursor.release();
+      batch.release();
     }
   }
 }

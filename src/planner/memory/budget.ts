@@ -20,6 +20,9 @@ export interface Entry<T = unknown> {
   };
 }
 
+// Making room looks at every entry.
+const MOST_ENTRIES = 2000;
+
 /** All that is derived from datasets and held in memory, under one limit. The least recently read goes first. */
 export class Budget {
   readonly #entries = new Map<string, Entry & { usedAt: number }>();
@@ -80,7 +83,9 @@ export class Budget {
   }
 
   #isOver(): boolean {
-    return sumOf(this.#entries.values(), ({ bytes }) => bytes) > this.capacity;
+    return (
+      this.#entries.size > MOST_ENTRIES || sumOf(this.#entries.values(), ({ bytes }) => bytes) > this.capacity
+    );
   }
 
   #isIdle({ usedAt, graceMillis }: Entry & { usedAt: number }): boolean {
