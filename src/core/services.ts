@@ -11,6 +11,7 @@ import { THRESHOLDS } from '../planner/thresholds.js';
 import type { Thresholds } from '../planner/thresholds.js';
 import { declareView } from '../planner/views/declared.js';
 import { SETTLE_MILLIS } from '../planner/views/jobs.js';
+import type { Step } from '../planner/views/jobs.js';
 import { ViewUpkeep } from '../planner/views/upkeep.js';
 import { Evaluators } from '../statements/evaluator/pool.js';
 import { Feeds } from '../statements/feeds/feeds.js';
@@ -92,12 +93,7 @@ export class Services implements Host {
       this.state,
       new Refreshes(this.turns, limits.queryMillis).run,
     );
-    const viewChores: Chore[] = views
-      ? [
-          (step) => this.state.reading((reader) => this.state.tables.step(reader, step)),
-          (step) => this.upkeep.step(step),
-        ]
-      : [];
+    const viewChores: Chore[] = views ? [(step) => this.#load(step), (step) => this.upkeep.step(step)] : [];
     this.background = new Background(
       [
         ...viewChores,
@@ -122,6 +118,12 @@ export class Services implements Host {
     this.background.wakeAfter(SETTLE_MILLIS + 10);
     if (writer.hasRegistered) await this.declareViews();
     return result;
+  }
+
+  async #load(step: Step): Promise<boolean> {
+    const hasLoaded = await this.state.reading((reader) => this.state.tables.step(reader, step));
+    if (hasLoaded) this.subscriptions.changed();
+    return hasLoaded;
   }
 
   report(error: unknown): void {

@@ -22,10 +22,10 @@ import type { Entry } from './memory/budget.js';
 import type { Version } from './memory/cached-table.js';
 import { groupingsAtEdges } from './memory/engine-indexer.js';
 import { inputBySerial, SERIAL } from './memory/fetch.js';
-import type { IndexChoice, Waiter } from './memory/indexes.js';
+import type { Waiter } from './memory/indexes.js';
 import { lookupTable } from './memory/lookups.js';
 import { atTimes, newestRecords } from './newest.js';
-import type { ColumnsPlan, EnginePlan, Plan, Planner } from './planner.js';
+import type { ColumnsPlan, EngineIndexPlan, EnginePlan, Plan, Planner } from './planner.js';
 import { shareScan } from './shared-scan.js';
 import { Trace } from './trace.js';
 import type { Subquery } from './views/definition.js';
@@ -94,8 +94,7 @@ export class Execution {
       return [{ [query.estimableCount!]: this.planner.statisticsOf(query).count }];
     this.trace.hasComputed = true;
     if (plan.kind === 'engine') return this.#inEngine(query, plan);
-    const answer =
-      plan.kind === 'columns' ? this.#inColumns(query, plan) : this.#inEngineIndex(query, plan.index);
+    const answer = plan.kind === 'columns' ? this.#inColumns(query, plan) : this.#inEngineIndex(query, plan);
     return (await this.unlessUnfit(query, answer)) ?? this.#inEngine(query, this.planner.enginePlan(query));
   }
 
@@ -216,12 +215,19 @@ export class Execution {
     );
   }
 
-  async #inEngineIndex(query: Query, choice: IndexChoice): Promise<Json[] | undefined> {
+  async #inEngineIndex(
+    query: Query,
+    { index: choice, successor }: EngineIndexPlan,
+  ): Promise<Json[] | undefined> {
     const { planner, signal } = this;
     const entry = await planner.state.indexes.throughEngine(query, choice, this.#waiter);
     if (!entry) return undefined;
     const index = this.#read(entry);
     const edges = index.edgesOf(choice.brush);
+    if (successor && edges.length > 0)
+      this.buildIndex(query, successor)
+        .catch(() => undefined)
+        .finally(this.trace.hold());
     const ragged = edges.length > 0 ? await groupingsAtEdges(planner, query, edges, signal) : [];
     return this.finished(query, await this.paused(index.read(choice.brush, ragged)));
   }

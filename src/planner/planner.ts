@@ -45,14 +45,18 @@ export interface EnginePlan {
   readonly newest?: TimeRange;
 }
 
-export type Plan =
-  | { readonly kind: 'statistics' }
-  | ColumnsPlan
-  | { readonly kind: 'engineIndex'; readonly index: IndexChoice }
-  | EnginePlan;
+/** With a `successor`, the columns have been loaded since. Their own index needs no statement for a ragged end. */
+export interface EngineIndexPlan {
+  readonly kind: 'engineIndex';
+  readonly index: IndexChoice;
+  readonly successor?: ColumnsPlan;
+}
+
+export type Plan = { readonly kind: 'statistics' } | ColumnsPlan | EngineIndexPlan | EnginePlan;
 
 // What a row in memory costs, against one in the engine.
 const MEMORY_ROW_COST = 1 / 40;
+const STEPS_TO_AWAIT = 24;
 const FEW_LISTED = 1000;
 
 /** Decides how the queries of one request are answered from one snapshot. */
@@ -101,9 +105,7 @@ export class Planner implements Reader {
         ? { kind: 'columns', cached, access: access!, index }
         : undefined;
     }
-    const isSoonLoaded =
-      cached && Math.max(cached.expectedRows, cached.recordsBehind(this)) <= 8 * thresholds.loadRows;
-    return isSoonLoaded || field.isBag || !this.#isWorthEngineIndex(query)
+    return field.isBag || !this.#isWorthEngineIndex(query, cached)
       ? undefined
       : { kind: 'engineIndex', index: choiceOf(query, revisionScope(this, query), brush) };
   }
@@ -216,20 +218,33 @@ export class Planner implements Reader {
     );
   }
 
-  #isWorthEngineIndex(query: Query): boolean {
-    return this.workOf(query, this.enginePlan(query))(ALL_TIME) >= this.state.thresholds.indexRows;
+  /** Not if the columns will be loaded about as soon. */
+  #isWorthEngineIndex(query: Query, cached: CachedTable | undefined): boolean {
+    const { loadRows, indexRows } = this.state.thresholds;
+    const isLoading =
+      cached?.hasWork(this) &&
+      Math.max(cached.expectedRows, cached.recordsBehind(this)) <= STEPS_TO_AWAIT * loadRows;
+    return !isLoading && this.workOf(query, this.enginePlan(query))(ALL_TIME) >= indexRows;
   }
 
   #memoryPlan(query: Query): Plan | undefined {
     if (!this.#suitsMemory(query)) return undefined;
+    const { memory, indexes, tables } = this.state;
     const access = accessOf(query, this.catalog);
     const inColumns = access && this.#columnsPlan(query, access);
-    if (!query.groups || inColumns?.index) return inColumns;
-    const index = this.state.indexes.choose(query, revisionScope(this, query));
-    // An index that the engine built while the columns were loading serves to the end of its gesture.
-    const isChosen =
-      index && (this.state.memory.get(index.key) || (!inColumns && this.#isWorthEngineIndex(query)));
-    return isChosen ? { kind: 'engineIndex', index } : inColumns;
+    if (!query.groups || (inColumns?.index && memory.get(inColumns.index.key))) return inColumns;
+    const index = indexes.choose(query, revisionScope(this, query));
+    if (index && memory.get(index.key)) {
+      const successor = inColumns && {
+        ...inColumns,
+        index: choiceOf(query, tableScope(inColumns.cached.version), index.brush),
+      };
+      return { kind: 'engineIndex', index, successor };
+    }
+    if (inColumns || !index) return inColumns;
+    return this.#isWorthEngineIndex(query, access && tables.get(access))
+      ? { kind: 'engineIndex', index }
+      : undefined;
   }
 
   #columnsPlan(query: Query, access: Access): ColumnsPlan | undefined {

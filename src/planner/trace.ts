@@ -22,6 +22,11 @@ export class Trace {
     for (const query of queries) if (this.planner.noteDemand(query)) this.#forMemory.add(query);
   }
 
+  /** Whether a query was planned without the columns that are being loaded for it. */
+  get awaitsColumns(): boolean {
+    return [...this.#forMemory].some((query) => this.planner.plan(query).kind === 'engine');
+  }
+
   read(reads: readonly Read[]): void {
     this.hasComputed = true;
     for (const { source } of reads) if (source?.view) this.viewsRead.add(source.view);

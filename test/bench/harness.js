@@ -48,7 +48,10 @@ function start(args) {
   const child = spawn(process.execPath, [...flags, BIN, ...args], { stdio: ['ignore', 'pipe', 'inherit'] });
   const kill = () => child.kill('SIGKILL');
   process.on('exit', kill);
-  child.on('exit', () => process.off('exit', kill));
+  child.on('exit', (_, signal) => {
+    process.off('exit', kill);
+    if (signal) console.error(`dewberry ${args[0]} ended on ${signal}`);
+  });
   return child;
 }
 

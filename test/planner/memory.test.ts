@@ -63,6 +63,22 @@ test('a hint on a socket builds the index for the first move, and no hint gets a
   expect(await client.next()).toEqual(await plain.query(on(byTown, scored(5))));
 });
 
+test('an index that the engine built gives way to one over the columns, once those are loaded', async () => {
+  const dewberry = await loaded([], { thresholds: { ...TINY, passesToLoad: 2.5, loadRows: 64 } });
+  const heavier = (least) => on(byTown, where('weight', '>=', least));
+  const kindsRead = async (least) => {
+    const [{ results, trace }] = await collect(
+      dewberry.stream({ ...heavier(least), option: { trace: true } }),
+    );
+    expect(results).toEqual(await plain.query(heavier(least)));
+    await dewberry.settled();
+    return [...new Set(trace.views.map((name) => name.split('-')[0]))];
+  };
+  expect([await kindsRead(1.3), await kindsRead(2.3)]).toEqual([[], ['index']]);
+  for (const least of [3.3, 4.3]) await kindsRead(least);
+  await expectFromMemory(dewberry, heavier(5.3));
+});
+
 test('a sorted listing comes from memory, and whole records are fetched by their serial numbers', async () => {
   const fog = where('body', 'contains', 'fog');
   const newest = (field) => on({ select: { order: ['-at'], limit: 5, offset: 2, field } }, fog, scored(3));

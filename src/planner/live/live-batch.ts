@@ -43,6 +43,8 @@ export class LiveBatch {
   #latest?: Answered;
   #rows = 0;
   #cursor?: Cursor;
+  /** Set while its columns are loading. It is refreshed when a load ends, so that its index is built before a write needs it. */
+  #loadsSeen?: number;
 
   constructor(
     queries: readonly Query[],
@@ -55,6 +57,7 @@ export class LiveBatch {
 
   isBehind(catalog: Catalog): boolean {
     const revision = this.#latest?.revision ?? -1;
+    if (this.state.tables.loads > (this.#loadsSeen ?? Infinity)) return true;
     return this.#queries.some(({ query }) =>
       datasetsRead(query).some((name) => catalog.revision(name) > revision),
     );
@@ -103,7 +106,8 @@ export class LiveBatch {
       this.allowance.cursors--;
       return false;
     }
-    const results: Json[][] = [];
+    const [results, { loads }] = [[] as Json[][], this.state.tables];
+    trace.asks(queries);
     try {
       // Subscribers share the rows.
       for (const live of this.#queries)
@@ -116,6 +120,7 @@ export class LiveBatch {
       await trace.released();
     }
     trace.report();
+    this.#loadsSeen = trace.awaitsColumns ? loads : undefined;
     this.#keep(sumOf(results, ({ length }) => length));
     const timeInterval =
       hull(queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? queries[0]!.rows.range;

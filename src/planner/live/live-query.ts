@@ -7,6 +7,7 @@ import type { Query } from '../../dsl/query.js';
 import type { Cursor } from '../../engines/engine.js';
 import type { Execution } from '../execution.js';
 import { PartialResults } from '../partial-results.js';
+import type { Plan } from '../planner.js';
 
 // A write recomputes the partial result that it falls in, cut around the write, so the next one there costs little.
 const FIRST_PARTIALS = 8;
@@ -24,6 +25,7 @@ export class LiveQuery {
   #tailStart = ALL_TIME.start;
   #countAtTail = 0;
   #revision?: number;
+  #planKind?: Plan['kind'];
   #rows: Json[] = [];
 
   constructor(readonly query: Query) {}
@@ -54,9 +56,11 @@ export class LiveQuery {
     this.#revision = to;
     const isTouched =
       from === undefined || touched(lookedUp([...rows.joins, ...(groups?.joins ?? [])])).length > 0;
-    if (!isTouched && (!cursor || this.#partials)) return this.#rows;
+    const { kind } = planner.plan(query);
+    const isAsBefore = kind === this.#planKind && (!cursor || this.#partials);
+    this.#planKind = kind;
+    if (!isTouched && isAsBefore) return this.#rows;
 
-    trace.asks([query]);
     if (!cursor) {
       this.forget();
       return (this.#rows = await execution.answer(query));

@@ -31,7 +31,7 @@ export class Subscriptions {
     return this.#batches.stop(new DewberryError('unavailable', 'Dewberry is shutting down.'));
   }
 
-  /** To be called once a write has committed. */
+  /** To be called once a write has committed, or columns have been loaded. */
   changed(): void {
     this.#writes.emit('write');
   }

@@ -30,6 +30,8 @@ const remembering = <V extends NonNullable<unknown>>(): LRUCache<string, V> =>
 
 /** Decides which tables and columns are held in memory, and loads them behind requests. */
 export class Tables implements Owner {
+  /** Counts the loads that have come to an end. */
+  loads = 0;
   readonly #passes = remembering<number>();
   /** Tables, and their columns, that did not fit. An optional column may still be loaded once it is required. */
   readonly #refused = remembering<'always' | 'optional'>();
@@ -90,6 +92,7 @@ export class Tables implements Owner {
       insist();
       try {
         await cached.step(reader, signal);
+        if (!cached.hasWork(reader)) this.loads++;
         if (catalog.isShared && cached.expectedRows > this.thresholds.serverRows) throw new Unfit();
       } catch (error) {
         if (signal.aborted) throw error;
