@@ -15,7 +15,7 @@ const FLAGS = ['--engine-memory', '1GB', '--view-memory', '1GB'];
 // Those two budgets, and a gigabyte for Node's heap.
 const STATED_BYTES = 3 * 2 ** 30;
 const ROUNDS = 10_000;
-const COUNT = { field: '*', apply: { name: 'count' } };
+const COUNT = { field: '*', apply: { name: 'count' }, as: 'count' };
 
 const countBy = (field, filter) => ({
   dataset: TWEETS.dataset,
