@@ -27,11 +27,17 @@ type Getters = Map<Expr, Getter>;
 /** For each key that `joinKey` gives, the selected values of the records that a lookup finds. */
 export type LookupTable = ReadonlyMap<string, readonly (readonly Json[])[]>;
 
-export const joinKey = (values: readonly Json[]): string => stringifyJson(values);
+/** A large double prints with fewer digits than it has, and so like another integer. */
+export const joinKey = (values: readonly Json[]): string =>
+  stringifyJson(
+    values.map((value) =>
+      Number.isInteger(value) && !Number.isSafeInteger(value) ? BigInt(value as number) : value,
+    ),
+  );
 
 /** Definitions over groups are SQL++, and so are left to the engine. */
 export const canFinish = memoizedBy(
-  ({ output }: Query) => [output],
+  ({ output, order }: Query) => [output, order],
   ({ groups, total, shown }): boolean => {
     const isPlain = ({ type, isBag }: Field): boolean => !isBag && type !== 'Point' && type !== 'Text';
     if (total && !shown!.every(isPlain)) return false;

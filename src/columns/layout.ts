@@ -96,7 +96,7 @@ export interface Columns {
 }
 
 const columnsBesideFilter = memoizedBy(
-  ({ output }: Query) => [output],
+  ({ output, order }: Query) => [output, order],
   ({
     rows,
     fields,

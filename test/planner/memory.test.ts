@@ -79,6 +79,12 @@ test('an index that the engine built gives way to one over the columns, once tho
   await expectFromMemory(dewberry, heavier(5.3));
 });
 
+test('counts of the groups of different charts read different columns', async () => {
+  const groupsOf = (field, least) => on({ group: { by: [{ field }] }, ...total(count) }, scored(least));
+  const dewberry = await loaded([groupsOf('shared', 0), groupsOf('area.town', 0)]);
+  for (const field of ['shared', 'area.town']) await expectFromMemory(dewberry, groupsOf(field, 1));
+});
+
 test('a sorted listing comes from memory, and whole records are fetched by their serial numbers', async () => {
   const fog = where('body', 'contains', 'fog');
   const newest = (field) => on({ select: { order: ['-at'], limit: 5, offset: 2, field } }, fog, scored(3));
