@@ -9,6 +9,8 @@ const LONG_INTEGER = /((?:^|[[,:])\s*)(-?[1-9]\d{15,})(?:\.0+)?(?=\s*(?:[,\]}]|$
 const HUGE_EXPONENT = /\d[eE]\+?\d{3}/;
 // Spelt out, this is searched for three times as fast as `\d{16}`.
 const MANY_DIGITS = new RegExp('\\d'.repeat(16));
+// Reading and printing a bigint take more than linear time.
+const MOST_DIGITS = 10_000;
 const MARK = `n${Math.random().toString(36).slice(2)}:`;
 
 export function isObject(value: unknown): value is JsonObject {
@@ -31,8 +33,8 @@ export function fitsInt64(whole: bigint): boolean {
 export function parseNumber(text: string): number | bigint {
   const number = Number(text);
   if (Number.isSafeInteger(number)) return number;
-  if (/^-?\d+(\.0*)?$/.test(text)) return BigInt(text.split('.')[0]!);
-  if (!Number.isFinite(number)) throw new SyntaxError(`the number ${text} is too large`);
+  if (text.length <= MOST_DIGITS && /^-?\d+(\.0*)?$/.test(text)) return BigInt(text.split('.')[0]!);
+  if (!Number.isFinite(number)) throw new SyntaxError(`the number ${text.slice(0, 80)} is too large`);
   return number;
 }
 
@@ -86,13 +88,31 @@ export function stringifyJson(value: unknown): string {
   }
 }
 
+/** With the numbers that `spell` has a text for written as that. */
+function respelled(value: unknown, spell: (member: unknown) => string | undefined, indent?: number): string {
+  const mark = (_: string, member: unknown): unknown => {
+    const text = typeof member === 'bigint' ? String(member) : spell(member);
+    return text === undefined ? member : MARK + text;
+  };
+  return JSON.stringify(value, mark, indent).replace(new RegExp(`"${MARK}([^"]+)"`, 'g'), '$1');
+}
+
 export function indentedJson(value: unknown): string {
-  const marked = JSON.stringify(
-    value,
-    (_, member: unknown) => (typeof member === 'bigint' ? `${MARK}${member}` : member),
-    2,
+  return respelled(value, () => undefined, 2);
+}
+
+/**
+ * For keys and for what is stored. The double 2^60 prints as 1152921504606847000, which is another number when it is
+ * read back, so here such a double has an exponent.
+ */
+export function exactJson(value: unknown): string {
+  const text = stringifyJson(value);
+  if (!MANY_DIGITS.test(text)) return text;
+  return respelled(value, (member) =>
+    Number.isInteger(member) && !Number.isSafeInteger(member)
+      ? (member as number).toExponential()
+      : undefined,
   );
-  return marked.replace(new RegExp(`"${MARK}(-?\\d+)"`, 'g'), '$1');
 }
 
 // lossless-json's own stringify takes any object with a key `isLosslessNumber` for a number.

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { memoized } from '../../base/collections.js';
-import { parseJson, stringifyJson } from '../../base/json.js';
+import { exactJson, parseJson } from '../../base/json.js';
 import type { TimeRange } from '../../base/ranges.js';
 import type { DatasetDefinition, Published } from '../engine.js';
 import type { SqlTable } from '../sql/statement.js';
@@ -108,7 +108,7 @@ export function saveStateSql(previous: State, next: State): string {
     for (const key of new Set([...previous[section].keys(), ...next[section].keys()])) {
       const value = next[section].get(key);
       if (!compacts && value === previous[section].get(key)) continue;
-      rows.push(`(${next.version}, '${section}', ${textSql(key)}, ${textSql(stringifyJson(value ?? null))})`);
+      rows.push(`(${next.version}, '${section}', ${textSql(key)}, ${textSql(exactJson(value ?? null))})`);
     }
   }
   return `${compacts ? `CREATE OR REPLACE TABLE ${LOG}; ` : ''}INSERT INTO state_log VALUES ${rows.join(', ')}`;
