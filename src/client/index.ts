@@ -9,6 +9,7 @@ import type { Frame as AnyFrame } from '../planner/frame.js';
 import { Call } from './call.js';
 import { Link } from './link.js';
 import type { LinkOptions, Status } from './link.js';
+import { PIECES_PARAMETER } from './pieces.js';
 
 export { DewberryError, parseJson, stringifyJson };
 export type { ErrorCode } from '../base/errors.js';
@@ -136,7 +137,7 @@ export class Client {
   }
 
   #open(): Link {
-    const url = new URL('ws', this.#base).href.replace(/^http/, 'ws');
+    const url = new URL(`ws?${PIECES_PARAMETER}`, this.#base).href.replace(/^http/, 'ws');
     return new Link(url, this.options, {
       message: (frame) => this.#receive(frame),
       status: (status) => this.#follow(status),

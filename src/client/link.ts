@@ -1,6 +1,7 @@
 import { DewberryError } from '../base/errors.js';
 import { isObject, parseJson, stringifyJson } from '../base/json.js';
 import type { JsonObject } from '../base/json.js';
+import { LAST_PIECE, MORE_PIECES } from './pieces.js';
 
 export type Status = 'connecting' | 'open' | 'disconnected' | 'closed';
 
@@ -68,9 +69,14 @@ export class Link {
       this.#watch();
       this.#become('open');
     };
+    const pieces: string[] = [];
     socket.onmessage = ({ data }) => {
       this.#watch();
-      const frame = parseJson(String(data));
+      const text = String(data);
+      const [isPiece, isLast] = [text.startsWith(MORE_PIECES), text.startsWith(LAST_PIECE)];
+      if ((isPiece || isLast) && text.length > 1) pieces.push(text.slice(1));
+      if (isPiece) return;
+      const frame = parseJson(isLast ? pieces.splice(0).join('') : text);
       if (isObject(frame)) this.listener.message(frame);
     };
     socket.onclose = () => this.#drop();

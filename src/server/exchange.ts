@@ -24,13 +24,13 @@ export class Exchange {
   /** Read before the request is checked, so that an error can be wrapped too. */
   readonly wrap?: JsonObject;
   readonly isStreamed: boolean;
-  readonly #isLive: boolean;
+  readonly isLive: boolean;
 
   constructor(readonly request: Json) {
     const wrap = getPath(request, ['transform', 'wrap']) ?? getPath(request, ['transform', 'warp']);
     this.wrap = isObject(wrap) ? wrap : undefined;
-    this.#isLive = Number(this.#option('continueSeconds')) > 0;
-    this.isStreamed = this.#isLive || Number(this.#option('sliceMillis')) > 0;
+    this.isLive = Number(this.#option('continueSeconds')) > 0;
+    this.isStreamed = this.isLive || Number(this.#option('sliceMillis')) > 0;
   }
 
   /** Sends the frames. While the reader is behind, only the newest waits for it, but no delta is ever dropped. */
@@ -42,7 +42,7 @@ export class Exchange {
         waiting = undefined;
         const { results, ...details } = frame;
         await send(this.#wrapped(textOf(results), details));
-        visit?.sent(this.#isLive && (details.progress ?? 1) === 1);
+        visit?.sent(this.isLive && (details.progress ?? 1) === 1);
       }
       sending = undefined;
     };

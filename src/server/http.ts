@@ -69,12 +69,16 @@ export function sendJson(response: Response, value: unknown): void {
   response.type('json').end(stringifyJson(value));
 }
 
-export function sendError(response: Response, error: DewberryError): void {
+/** Browsers send a request again by themselves after a 408, so one that may have written must not get that. */
+export const statusAfterWrite = ({ code, status }: DewberryError): number =>
+  code === 'timeout' ? 504 : status;
+
+export function sendError(response: Response, error: DewberryError, status = error.status): void {
   if (response.headersSent) return void response.destroy();
   if (error.code === 'unauthorized') response.set('www-authenticate', 'Bearer');
   // Otherwise the rest of a refused upload would be read, however long it is.
   if (error.code === 'too_large' && !response.req.complete) response.set('connection', 'close');
-  sendJson(response.status(error.status), error.toJSON());
+  sendJson(response.status(status), error.toJSON());
 }
 
 /** Express and its body reader mark the client's mistakes with a status. */

@@ -22,7 +22,10 @@ export interface MountOptions extends AccessOptions {
   readonly path?: string;
   readonly dashboards?: readonly DashboardConfig[];
   readonly log?: Logger;
-  /** Sockets are pinged this often, and one that has not answered by the next ping is ended. */
+  /**
+   * Sockets are pinged this often, and one that stays silent until the next ping is ended. A quiet live HTTP response
+   * repeats its last frame as often.
+   */
   readonly heartbeatMillis?: number;
   /** @internal */
   readonly moreRoutes?: readonly Route[];
@@ -49,7 +52,7 @@ export function mount(
 
   let description: object | undefined;
   const routes: Route[] = [
-    ...readRoutes(dewberry, dashboards),
+    ...readRoutes(dewberry, dashboards, heartbeatMillis),
     ...queryService(dewberry),
     ...adminRoutes(dewberry, monitor.metrics),
     ...moreRoutes,

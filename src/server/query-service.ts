@@ -4,9 +4,13 @@ import type { ErrorCode } from '../base/errors.js';
 import { indentedJson, stringifyJson } from '../base/json.js';
 import type { Dewberry } from '../core/dewberry.js';
 import { badRequest } from '../dsl/check.js';
+import { parseScript } from '../sqlpp/parser/statements.js';
+import { changeIn } from '../statements/script.js';
 import { Handles } from './handles.js';
 import type { Reply } from './handles.js';
+import { statusAfterWrite } from './http.js';
 import type { Call } from './http.js';
+import { publicUrlOf } from './public-url.js';
 import type { Route } from './router.js';
 import { formOf, serviceRequestOf, serviceSchema } from './service-request.js';
 import type { ServiceRequest } from './service-request.js';
@@ -24,7 +28,7 @@ function send({ response }: Call, { status, body }: Reply, pretty = false): void
 }
 
 function handleOf({ request }: Call, kind: 'status' | 'result', id: string): string {
-  return `${request.protocol}://${request.host}${request.baseUrl}/query/service/${kind}/${id}`;
+  return `${publicUrlOf(request)}/query/service/${kind}/${id}`;
 }
 
 function metricsSince(started: number, resultCount: number): object {
@@ -37,6 +41,17 @@ function failure(error: DewberryError, ids: object, started = performance.now())
   const status = error.code === 'timeout' ? 'timeout' : 'fatal';
   const metrics = { ...metricsSince(started, 0), errorCount: 1 };
   return { status: error.status, body: { ...ids, errors, status, metrics, ...error.toJSON() } };
+}
+
+/** The statuses after which browsers or HTTP libraries send a request again unasked. */
+const RESENT = [408, 429, 503];
+
+/** What a script has written before it fails is kept, so nothing must run it again unasked. */
+function statusOfScript(error: DewberryError, { statement, readonly, planOnly }: ServiceRequest): number {
+  if (!RESENT.includes(error.status) || readonly || planOnly || !changeIn(parseScript(statement)))
+    return error.status;
+  const status = statusAfterWrite(error);
+  return RESENT.includes(status) ? 500 : status;
 }
 
 /** SQL++ over HTTP, in the shape of AsterixDB's API. */
@@ -120,7 +135,8 @@ class QueryService {
       };
       return ok({ ...ids, signature: { '*': '*' }, results, plans, status: 'success', metrics });
     } catch (cause) {
-      return failure(visit.fail(controller.signal.aborted ? controller.signal.reason : cause), ids, started);
+      const error = visit.fail(controller.signal.aborted ? controller.signal.reason : cause);
+      return { ...failure(error, ids, started), status: statusOfScript(error, given) };
     } finally {
       clearTimeout(timer);
       this.#running.delete(controller);

@@ -8,9 +8,15 @@ import type { Call } from './http.js';
 import { sendJson } from './http.js';
 import type { Route } from './router.js';
 
-async function answer(dewberry: Dewberry, call: Call): Promise<void> {
+async function answer(dewberry: Dewberry, call: Call, heartbeatMillis: number): Promise<void> {
   const { response, signal, visit } = call;
   const exchange = new Exchange(await call.json());
+  let heartbeat: NodeJS.Timeout | undefined;
+  // A proxy cuts a quiet response. The last frame is repeated, because a reader may take every line for one.
+  const repeat = (line: string): void => {
+    clearInterval(heartbeat);
+    heartbeat = setInterval(() => response.writableLength > 0 || response.write(line), heartbeatMillis);
+  };
   const send = (text: string): Promise<void> =>
     new Promise((resolve) => {
       if (!response.headersSent) {
@@ -20,8 +26,9 @@ async function answer(dewberry: Dewberry, call: Call): Promise<void> {
       }
       const done = (): void => (response.off('close', done), resolve());
       response.on('close', done);
-      if (exchange.isStreamed) response.write(`${text}\n`, done);
-      else response.end(text, done);
+      if (!exchange.isStreamed) return void response.end(text, done);
+      response.write(`${text}\n`, done);
+      if (exchange.isLive) repeat(`${text}\n`);
     });
   try {
     await exchange.answer(dewberry, send, call);
@@ -30,11 +37,19 @@ async function answer(dewberry: Dewberry, call: Call): Promise<void> {
     const error = visit.fail(cause);
     if (!response.headersSent) response.status(error.status).type('json');
     response.write(`${exchange.encodeError(error)}\n`);
+  } finally {
+    clearInterval(heartbeat);
   }
   response.end();
 }
 
-export function readRoutes(dewberry: Dewberry, dashboards: readonly DashboardConfig[]): Route[] {
+export function readRoutes(
+  dewberry: Dewberry,
+  dashboards: readonly DashboardConfig[],
+  heartbeatMillis: number,
+): Route[] {
+  // Anyone may ask, so those who ask at once share one place in the queue.
+  let checking: Promise<void> | undefined;
   return [
     {
       method: 'post',
@@ -42,7 +57,7 @@ export function readRoutes(dewberry: Dewberry, dashboards: readonly DashboardCon
       role: 'reader',
       summary: 'Answers a request: with an array of rows for each query, or with a line for each frame.',
       body: requestSchema,
-      handle: (call) => answer(dewberry, call),
+      handle: (call) => answer(dewberry, call, heartbeatMillis),
     },
     {
       method: 'post',
@@ -73,7 +88,7 @@ export function readRoutes(dewberry: Dewberry, dashboards: readonly DashboardCon
       summary: 'Succeeds if the engine answers a query.',
       async handle({ response, visit }) {
         try {
-          await dewberry.checkHealth();
+          await (checking ??= dewberry.checkHealth().finally(() => (checking = undefined)));
           sendJson(response, { status: 'ok' });
         } catch (cause) {
           // Anyone may ask, so the cause goes only to the log.

@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { DewberryError } from '../base/errors.js';
 import type { Limits } from '../base/limits.js';
 import type { Access, Role } from './access.js';
-import { Call, fromExpress, sendError, sendJson } from './http.js';
+import { Call, fromExpress, sendError, sendJson, statusAfterWrite } from './http.js';
 import type { Monitor } from './monitor.js';
 
 /** One definition gives a route its handler, its guard and its entry in the OpenAPI document. */
@@ -66,8 +66,10 @@ export function routerOf(routes: readonly Route[], { access, monitor, limits }: 
         monitor.requireOpen();
         const reply = await route.handle(call);
         if (reply !== undefined) sendJson(response, reply);
-      } catch (error) {
-        if (!call.signal.aborted) sendError(response, visit.fail(error));
+      } catch (cause) {
+        if (call.signal.aborted) return;
+        const [error, mayWrite] = [visit.fail(cause), route.role === 'admin' && route.method !== 'get'];
+        sendError(response, error, mayWrite ? statusAfterWrite(error) : error.status);
       }
     };
 

@@ -14,9 +14,8 @@ import type { Asking, Send } from './exchange.js';
 import type { Visit } from './monitor.js';
 import { parseWithin } from './request-json.js';
 
-// A client that asks and does not read holds only this many answers in memory, and is not listened to past this backlog.
+// A client that asks and does not read holds only this many answers in memory.
 const MOST_UNSENT_ANSWERS = 16;
-const MOST_BACKLOG_BYTES = 8 << 20;
 
 interface Running {
   readonly category: Json | undefined;
@@ -66,7 +65,8 @@ export class Session {
   #hint?: AbortController;
 
   constructor(
-    private readonly socket: WebSocket,
+    socket: WebSocket,
+    private readonly send: Send,
     private readonly responder: Responder,
     private readonly context: Context,
   ) {
@@ -79,22 +79,12 @@ export class Session {
     socket.on('error', () => undefined);
   }
 
-  readonly #send: Send = (text) =>
-    new Promise((resolve) => {
-      const { socket } = this;
-      socket.send(text, () => {
-        if (socket.isPaused && socket.bufferedAmount < MOST_BACKLOG_BYTES) socket.resume();
-        resolve();
-      });
-      if (socket.bufferedAmount >= MOST_BACKLOG_BYTES) socket.pause();
-    });
-
   #receive(text: string): void {
     try {
       const message = parseWithin(text, this.context.limits);
       // Browsers cannot send WebSocket pings.
       if (isObject(message) && 'ping' in message)
-        return void this.#send(stringifyJson({ pong: message.ping }));
+        return void this.send(stringifyJson({ pong: message.ping }));
       if (isObject(message) && 'prefetch' in message) return this.#prefetch(message);
       if (!isObject(message) || !('cancel' in message))
         return this.#start(new Exchange(message), text.length);
@@ -103,7 +93,7 @@ export class Session {
     } catch (cause) {
       const visit = this.context.begin();
       const error = new Exchange(null).encodeError(visit.fail(cause));
-      this.#lastBare = this.#lastBare.then(() => this.#send(error));
+      this.#lastBare = this.#lastBare.then(() => this.send(error));
       visit.end();
     }
   }
@@ -139,7 +129,7 @@ export class Session {
     const visit = begin();
     const send: Send = async (text) => {
       await turn;
-      if (!signal.aborted) await this.#send(text);
+      if (!signal.aborted) await this.send(text);
     };
     const respond = (): Promise<void> => this.responder.respond(exchange, send, { signal, caller, visit });
 

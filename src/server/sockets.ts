@@ -1,29 +1,18 @@
-import { STATUS_CODES } from 'node:http';
 import type { IncomingMessage, Server as HttpServer } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
 import type { WebSocket } from 'ws';
-import { DewberryError } from '../base/errors.js';
-import { stringifyJson } from '../base/json.js';
+import { PIECES_PARAMETER } from '../client/pieces.js';
 import { Shares } from '../core/shares.js';
 import { callerOf } from './access.js';
 import { requestIdOf } from './monitor.js';
+import { Outbox } from './outbox.js';
 import type { Surroundings } from './router.js';
 import { Session } from './session.js';
 import type { Responder } from './session.js';
+import { onWebSocket, refuse } from './upgrades.js';
 
 const GOING_AWAY = 1001;
-
-function refuse(socket: Duplex, error: DewberryError): void {
-  const body = stringifyJson(error);
-  const head = [
-    `HTTP/1.1 ${error.status} ${STATUS_CODES[error.status]}`,
-    'Connection: close',
-    'Content-Type: application/json',
-    `Content-Length: ${Buffer.byteLength(body)}`,
-  ];
-  socket.on('error', () => undefined).end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
-}
 
 /** Accepts WebSockets on some paths of a server, and ends those whose other side has gone. */
 export class Sockets {
@@ -31,10 +20,11 @@ export class Sockets {
   readonly #open: Shares;
   readonly #silent = new WeakSet<WebSocket>();
   readonly #heartbeat: NodeJS.Timeout;
+  readonly #stops: (() => void)[];
 
   constructor(
-    private readonly http: HttpServer,
-    private readonly responders: ReadonlyMap<string, Responder>,
+    http: HttpServer,
+    responders: ReadonlyMap<string, Responder>,
     private readonly surroundings: Surroundings,
     heartbeatMillis: number,
   ) {
@@ -48,11 +38,13 @@ export class Sockets {
         [...offered].find((name) => !name.startsWith('token.')) ?? [...offered][0]!,
     });
     this.#heartbeat = setInterval(() => this.#beat(), heartbeatMillis).unref();
-    http.on('upgrade', this.#upgrade);
+    this.#stops = [...responders].map(([path, responder]) =>
+      onWebSocket(http, path, (...upgrade) => this.#accept(path, responder, ...upgrade)),
+    );
   }
 
   close(): void {
-    this.http.off('upgrade', this.#upgrade);
+    for (const stop of this.#stops) stop();
     clearInterval(this.#heartbeat);
     for (const socket of this.#server.clients) {
       socket.close(GOING_AWAY, 'Dewberry is shutting down.');
@@ -60,16 +52,8 @@ export class Sockets {
     }
   }
 
-  readonly #upgrade = (request: IncomingMessage, socket: Duplex, head: Buffer): void => {
+  #accept(path: string, responder: Responder, request: IncomingMessage, socket: Duplex, head: Buffer): void {
     const { access, monitor, limits } = this.surroundings;
-    const path = request.url?.split('?')[0] ?? '';
-    const respond = this.responders.get(path);
-    if (!respond) {
-      // Any other path may be the app's own.
-      if (this.http.listenerCount('upgrade') === 1)
-        refuse(socket, new DewberryError('not_found', 'There is no such socket.'));
-      return;
-    }
     const [id, caller] = [requestIdOf(request), callerOf(request)];
     const opening = monitor.begin(`GET ${path}`, 'reader', request, id);
     try {
@@ -79,17 +63,22 @@ export class Sockets {
       this.#server.handleUpgrade(request, socket, head, (webSocket) => {
         monitor.metrics.sockets.inc();
         webSocket.once('close', () => monitor.metrics.sockets.dec());
-        for (const sign of ['pong', 'message']) webSocket.on(sign, () => this.#silent.delete(webSocket));
+        const heard = (): void => void this.#silent.delete(webSocket);
+        const takesPieces = new URLSearchParams(request.url!.slice(path.length)).has(PIECES_PARAMETER);
+        const outbox = new Outbox(webSocket, takesPieces, heard);
+        // Any byte counts, as a pong may be waiting behind a long request.
+        socket.on('data', ({ length }: Buffer) => (heard(), outbox.noteReceived(length)));
         let requests = 0;
         const begin = (): ReturnType<typeof monitor.begin> =>
           monitor.begin(`WS ${path}`, 'reader', request, `${id}.${++requests}`);
-        new Session(webSocket, respond, { caller, limits, begin, requireOpen: () => monitor.requireOpen() });
+        const requireOpen = (): void => monitor.requireOpen();
+        new Session(webSocket, outbox.send, responder, { caller, limits, begin, requireOpen });
       });
     } catch (error) {
       refuse(socket, opening.fail(error));
     }
     opening.end();
-  };
+  }
 
   #beat(): void {
     for (const socket of this.#server.clients) {
