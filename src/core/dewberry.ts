@@ -149,14 +149,16 @@ export class Dewberry {
     };
   }
 
-  /** Resolves if the engine answers a query within five seconds. */
+  /** Resolves if a query gets its turn and its answer within five seconds. */
   async checkHealth(): Promise<void> {
     const signal = AbortSignal.timeout(5000);
     // An engine that has fallen silent would not hear of the abort.
     const late = once(signal, 'abort').then(() =>
       Promise.reject(new DewberryError('timeout', 'The engine did not answer in time.')),
     );
-    await Promise.race([this.#services.reading((snapshot) => snapshot.query(select(TRUE), signal)), late]);
+    const ask = (): Promise<unknown> =>
+      this.#services.reading((snapshot) => snapshot.query(select(TRUE), signal));
+    await Promise.race([late, this.#services.turns.run(ask, { signal })]);
   }
 
   activity(): Activity {

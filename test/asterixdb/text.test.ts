@@ -106,6 +106,8 @@ test('strings are ordered by code point, and compared whatever they hold', async
       's < "ｚ"',
       's BETWEEN "a" AND "🌀"',
       's LIKE "_a%"',
+      's LIKE "%a%_%"',
+      's NOT LIKE "%🙂%%"',
       's NOT IN ["cafe", null]',
       's NOT IN ["a","b","c","d","e","f","g","h","cafe"]',
       'regexp_contains(s, "^[a-c].f")',

@@ -13,7 +13,7 @@ import { between, compared, fromSortKey, sortKey } from './order.js';
 import type { Parameters } from './parameters.js';
 import type { Typed } from './shapes.js';
 import { isWhole } from './sums.js';
-import { hasWords, lower } from './text.js';
+import { hasWords, like, lower } from './text.js';
 import { instant, wallClock } from './zones.js';
 
 /** Writes a function or an operator so that it means in AsterixDB what it does in Dewberry. */
@@ -83,13 +83,16 @@ const extreme =
   (name: string): Form =>
   (args) => {
     const shape = args.find((arg) => arg.shape !== 'none')?.shape ?? 'none';
-    return strictly(exprsOf(args), fromSortKey({ expr: call(name, ...args.map(sortKey)), shape }));
+    return fromSortKey({ expr: call(name, ...args.map(sortKey)), shape });
   };
 
 /** Halves go up. A whole number stays one, with every digit. */
 function round(x: Expr, digits?: Expr): Expr {
-  const scale = digits ? call('power', double(literal(10)), digits) : ONE;
-  const rounded = op('/', call('floor', op('+', op('*', x, scale), literal(0.5))), scale);
+  const scale = (places: Expr): Expr =>
+    call('power', double(literal(10)), when(op('<', places, ZERO), ZERO, places));
+  const [up, down] = digits ? [scale(digits), scale(op('NEGATE', digits))] : [ONE, ONE];
+  const doubled = call('floor', op('*', op('/', op('*', x, up), down), literal(2)));
+  const rounded = unsigned(op('/', op('*', call('ceil', op('/', doubled, literal(2))), down), up));
   return when(isWhole(x), digits ? when(op('<', digits, ZERO), call('to_bigint', rounded), x) : x, rounded);
 }
 
@@ -138,7 +141,7 @@ const power = plain((x, y) => call('power', double(x), double(y)));
 export const FORMS: Readonly<Record<string, Form>> = {
   ...each(
     `OR, AND, NOT, !=, IS DISTINCT FROM, IS NOT DISTINCT FROM, IS NULL, IS NOT NULL, IS MISSING, IS NOT MISSING,
-    IS UNKNOWN, IS NOT UNKNOWN, LIKE, NOT LIKE, ||, +, -, EXISTS`,
+    IS UNKNOWN, IS NOT UNKNOWN, ||, +, -, EXISTS`,
     (operator) => plain((...args) => op(operator as Operator, ...args)),
   ),
   ...each(
@@ -147,6 +150,8 @@ export const FORMS: Readonly<Record<string, Form>> = {
       ([a, b]) =>
         compared(operator as Operator, a!, b!),
   ),
+  LIKE: plain(like),
+  'NOT LIKE': plain((text, pattern) => op('NOT', like(text, pattern))),
   BETWEEN: between,
   'NOT BETWEEN': (args) => op('NOT', between(args)),
   ...each('greatest, least', extreme),
@@ -176,7 +181,7 @@ export const FORMS: Readonly<Record<string, Form>> = {
   ...each('trim, ltrim, rtrim', (name) =>
     plain((text, trimmed = literal(WHITE_SPACE)) => call(name, text, trimmed)),
   ),
-  replace: plain((text, part, by) => when(op('=', part, literal('')), text, call('replace', text, part, by))),
+  replace: named('replace'),
   to_string: plain((x) =>
     when(call('is_datetime', x), op('||', call('to_string', x), literal('Z')), call('to_string', x)),
   ),

@@ -1,5 +1,6 @@
 import { wordsOf } from '../../base/words.js';
 import { allOf, call, literal, op, when } from '../../sqlpp/build.js';
+import { likeRuns } from '../../sqlpp/functions/patterns.js';
 import type { Expr } from '../../sqlpp/tree.js';
 import { spellingsPattern, unstableClass } from './spellings.js';
 
@@ -12,6 +13,14 @@ const FINAL_SIGMA = `([${CASED}][${IGNORED}]*)Σ(?![${IGNORED}]*+[${CASED}])`;
 const matches = (text: Expr, pattern: string): Expr => call('regexp_contains', text, literal(pattern));
 export const replaced = (text: Expr, pattern: string, by: string): Expr =>
   call('regexp_replace', text, literal(pattern), literal(by));
+
+/** AsterixDB's LIKE tries every place for each %, and cannot be stopped. Here each run keeps its first place. */
+export function like(text: Expr, pattern: Expr): Expr {
+  const runs = pattern.kind === 'literal' && typeof pattern.value === 'string' ? likeRuns(pattern.value) : [];
+  if (runs.length < 3) return op('LIKE', text, pattern);
+  const inner = runs.slice(1, -1).map((run) => `(?>.*?${run})`);
+  return matches(text, `(?s)\\A${runs[0]}${inner.join('')}.*${runs.at(-1)}\\z`);
+}
 
 const withFinalSigmas = (text: Expr): Expr =>
   when(call('contains', text, literal('Σ')), replaced(text, FINAL_SIGMA, '$1ς'), text);

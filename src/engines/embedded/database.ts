@@ -8,6 +8,7 @@ const READ_SLOTS = Math.max(2, (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 2
 /** Later versions compress text in a way that takes twice as long to write. */
 export const STORAGE_VERSION = 'v1.2.0';
 const INTERRUPT_EVERY_MS = 5;
+const PATIENCE_MS = 250;
 // Late materialization reads a page of rows twice, which takes five times as long over a short range.
 const SESSION_DEFAULTS = "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL late_materialization_max_rows = 0";
 
@@ -33,6 +34,7 @@ export class Database {
     if (this.#isClosed) throw closedError();
     const slots = role === 'reader' ? this.#readSlots : new Semaphore(1);
     const connection: Connection = new Connection(await this.instance.connect(), slots, {
+      mayAbandon: role === 'reader',
       closed: () => this.#connections.delete(connection),
       failed: this.#note,
     });
@@ -62,13 +64,36 @@ export class Database {
   };
 }
 
-function failureOf(cause: unknown): string {
+const TOO_LARGE = 'Too large: ';
+
+/** SQL that fails its statement with the code `too_large`. */
+export const tooLargeSql = (message: string): string => `error('${TOO_LARGE}${message}')`;
+
+function failureOf(cause: unknown): DewberryError {
   const [message = ''] = messageOf(cause).split('\n');
-  return `The engine failed: ${message}${message.startsWith('Out of Memory') ? '. Raise --engine-memory.' : ''}`;
+  const own = `Invalid Input Error: ${TOO_LARGE}`;
+  if (message.startsWith(own)) return new DewberryError('too_large', message.slice(own.length));
+  const advice = message.startsWith('Out of Memory') ? '. Raise --engine-memory.' : '';
+  return new DewberryError('engine_error', `The engine failed: ${message}${advice}`, undefined, { cause });
 }
 
 function closedError(): DewberryError {
   return new DewberryError('unavailable', 'The engine is closed.');
+}
+
+/**
+ * DuckDB heeds an interrupt only between chunks of rows, and not while it plans. A reader waits little for that. Its
+ * statement keeps its thread and its connection until it does end.
+ */
+function unlessAbandoned<T>(running: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    let timer: NodeJS.Timeout | undefined;
+    const onAbort = (): void => void (timer = setTimeout(reject, PATIENCE_MS, signal.reason));
+    signal.addEventListener('abort', onAbort);
+    void running
+      .finally(() => (clearTimeout(timer), signal.removeEventListener('abort', onAbort)))
+      .then(resolve, reject);
+  });
 }
 
 /** Runs statements one at a time, in order. */
@@ -84,7 +109,7 @@ export class Connection {
   constructor(
     private readonly duckdb: DuckDBConnection,
     private readonly slots: Semaphore,
-    private readonly owner: { closed(): void; failed(cause: unknown): void },
+    private readonly owner: { readonly mayAbandon: boolean; closed(): void; failed(cause: unknown): void },
   ) {}
 
   get isBusy(): boolean {
@@ -133,16 +158,12 @@ export class Connection {
     }));
   }
 
-  async #execute<T>(start: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  #execute<T>(start: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     this.#pending++;
-    try {
-      return await this.#turn.run(
-        () => this.slots.run(() => this.#interruptibly(start, signal), signal),
-        signal,
-      );
-    } finally {
-      this.#pending--;
-    }
+    const running = this.#turn
+      .run(() => this.slots.run(() => this.#interruptibly(start, signal), signal), signal)
+      .finally(() => this.#pending--);
+    return signal && this.owner.mayAbandon ? unlessAbandoned(running, signal) : running;
   }
 
   async #interruptibly<T>(start: () => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -165,7 +186,7 @@ export class Connection {
       this.owner.failed(cause);
       if (stopped) throw stopped.reason;
       if (isDiskFull(cause)) throw diskFull(cause);
-      throw new DewberryError('engine_error', failureOf(cause), undefined, { cause });
+      throw failureOf(cause);
     } finally {
       clearInterval(stopped?.timer);
       signal?.removeEventListener('abort', onAbort);

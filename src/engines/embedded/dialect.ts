@@ -8,6 +8,7 @@ import { intervalBin, intervalSql, timestampSql } from '../sql/time.js';
 import { asScalar, pack, scalar } from '../sql/values.js';
 import { DUCKDB_DECIMAL_FORMS } from './decimals.js';
 import { sumOfMixed } from './mixed.js';
+import { DUCKDB_PATTERN_FORMS } from './patterns.js';
 import { SPELLINGS } from './spellings.js';
 import { DUCKDB_TEXT_FORMS } from './text.js';
 
@@ -17,6 +18,7 @@ export const DUCKDB: Dialect = {
     ...FORMS,
     ...DUCKDB_DECIMAL_FORMS,
     ...DUCKDB_TEXT_FORMS,
+    ...DUCKDB_PATTERN_FORMS,
     DIV: numeric((a, b) => `${a} // nullif(${b}, 0)`, quotient),
     interval_bin: intervalBin(
       (time, origin, size) => `time_bucket(${intervalSql(size)}, ${time}, ${timestampSql(origin)})`,

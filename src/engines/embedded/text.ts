@@ -60,7 +60,8 @@ export const DUCKDB_TEXT_FORMS = {
   split: typed(
     ['string'],
     { items: 'string' },
-    (text, separator) => `CASE WHEN ${separator} IS NOT NULL THEN string_split(${text}, ${separator}) END`,
+    (text, separator) =>
+      `CASE WHEN ${separator} <> '' THEN string_split(${text}, ${separator}) WHEN ${separator} = '' THEN regexp_extract_all(${text}, '(?s).') END`,
   ),
   contains: textTest('contains'),
   ends_with: textTest('ends_with'),

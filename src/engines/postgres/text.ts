@@ -71,7 +71,7 @@ export const POSTGRES_TEXT_FORMS = {
     ['string'],
     { items: 'string' },
     (text, separator) =>
-      `CASE WHEN ${separator} IS NULL THEN NULL WHEN ${text} = '' THEN ARRAY[''] ELSE string_to_array(${text}, nullif(${separator}, '')) END`,
+      `CASE WHEN ${separator} IS NULL THEN NULL WHEN ${text} = '' AND ${separator} <> '' THEN ARRAY[''] ELSE string_to_array(${text}, nullif(${separator}, '')) END`,
   ),
   regexp_contains: regexpContains,
   word_tokens: typed(['string'], { items: 'string' }, (text) => `array_remove(${paddedWords(text)}, '')`),

@@ -1,7 +1,11 @@
+import { powerOfTen, WHOLE_DOUBLES } from '../../sqlpp/functions/numeric.js';
 import { convert } from './coerce.js';
 import { argumentAs, numeric, strict, typed } from './forms.js';
 import type { Form } from './forms.js';
+import { doubleSql } from './literals.js';
+import type { Spellings } from './spellings.js';
 import { unsupported } from './values.js';
+import type { Scalar } from './values.js';
 
 const real = (write: (...sqls: string[]) => string): Form => typed(['double'], 'double', write);
 const named = (name: string): Form => real((...args) => `${name}(${args.join(', ')})`);
@@ -15,16 +19,31 @@ const bitwise = (operator: string): Form =>
   typed(['int'], 'int', (...numbers) => numbers.map((sql) => `(${sql})`).join(` ${operator} `));
 export const quotient = (a: string, b: string): string => `${a} / nullif(${b}, 0)`;
 
-/** SQL++ rounds halves up, where SQL rounds them away from zero. */
+/** What a number is multiplied and divided by to bring a place to its point. One of the two is 1. */
+function scalesOf(spell: Spellings, digits: Scalar | undefined): string[] {
+  const known = digits ? digits.constant : 0n;
+  if (typeof known === 'bigint')
+    return [known, -known].map((places) => doubleSql(spell, powerOfTen(Number(places))));
+  const places = convert(spell, { type: 'int', sql: argumentAs(spell, digits!, 'int') }, 'double');
+  return [`(${places})`, `-(${places})`].map(
+    (n) => `pow(10, CASE WHEN ${n} > 308 THEN 308 WHEN ${n} > 0 THEN ${n} WHEN ${n} <= 0 THEN 0 END)`,
+  );
+}
+
+/** SQL++ rounds halves up, where SQL rounds them away from zero. Adding a half would itself round. */
 const round = strict((spell, value, digits?) => {
-  const isNotNegative = !digits || (typeof digits.constant === 'bigint' && digits.constant >= 0);
-  if (value.type === 'int' && isNotNegative) return value;
-  if (value.type === 'int' && digits?.constant === undefined)
+  const known = digits ? digits.constant : 0n;
+  if (value.type === 'int' && known === undefined)
     throw unsupported('Rounding an integer to a computed place');
-  const scale = digits
-    ? `pow(10, ${convert(spell, { type: 'int', sql: argumentAs(spell, digits, 'int') }, 'double')})`
-    : '1';
-  const sql = `floor(${convert(spell, value, 'double')} * ${scale} + 0.5) / ${scale}`;
+  if (value.type === 'int' && typeof known === 'bigint' && known >= -18n) {
+    if (known >= 0n) return value;
+    const unit = 10n ** -known;
+    const over = `((${value.sql}) % ${unit} + ${unit + unit / 2n}) % ${unit}`;
+    return { type: 'int', sql: `${value.sql} + (${unit / 2n} - ${over})` };
+  }
+  const [x, [up, down]] = [convert(spell, value, 'double'), scalesOf(spell, digits)];
+  const shifted = `${x} * ${up} / ${down}`;
+  const sql = `CASE WHEN abs(${shifted}) >= ${WHOLE_DOUBLES} THEN ${x} ELSE ceil(floor(${shifted} * 2) / 2) * ${down} / ${up} + 0 END`;
   return value.type === 'int' ? { type: 'int', sql: `(${sql})::BIGINT` } : { type: 'double', sql };
 });
 

@@ -110,14 +110,15 @@ const replacedIfEqual =
     return scalar(value.type, `CASE WHEN NOT ${isEqual} THEN ${value.sql} END`, missing);
   };
 
-const extreme = (name: string): Form =>
-  strict((spell, ...args) => {
-    const { type, sqls } = inCommonType(spell, args.map(ordered));
-    return {
-      type,
-      sql: `CASE WHEN ${sqls.map((sql) => `${sql} IS NOT NULL`).join(' AND ')} THEN ${name}(${sqls.map((sql) => sortable(spell, { type, sql })).join(', ')}) END`,
-    };
-  });
+const extreme =
+  (name: string): Form =>
+  (spell, values) => {
+    const { type, sqls } = inCommonType(
+      spell,
+      values.map((value) => ordered(asScalar(value, name))),
+    );
+    return scalar(type, `${name}(${sqls.map((sql) => sortable(spell, { type, sql })).join(', ')})`);
+  };
 
 /** Of numbers, or of a datetime and a duration. */
 const additive = (operator: string): Form => {

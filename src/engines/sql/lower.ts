@@ -6,6 +6,7 @@ import type { AggregateName, FunctionName } from '../../sqlpp/functions/index.js
 import type { Binding, Call, Case, Expr, Operation, Operator, OrderTerm } from '../../sqlpp/tree.js';
 import { lowerOverRows } from './aggregates.js';
 import type { ROWS_FORMS, SortKey } from './aggregates.js';
+import { requireLittleRepeated, requireShortTexts } from './bounds.js';
 import { align, convert, inCommonType } from './coerce.js';
 import { argumentAs, ordered, sortable } from './forms.js';
 
@@ -256,7 +257,10 @@ function apply(name: string, operands: readonly Expr[], scope: Scope): Value {
   const form = scope.dialect.forms[name as Operator | FunctionName];
   if (!form || (name === 'replace' && args.length > 3))
     throw unsupported(`The function ${name} in a JSON query`);
-  return form(spell, args);
+  requireShortTexts(name, operands);
+  const result = form(spell, args);
+  requireLittleRepeated(result, args);
+  return result;
 }
 
 function lowerCall(call: Call, scope: Scope): Value {

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/collections.js';
 import { parseJson } from '../../base/json.js';
 import { geometryOf, parseShape } from '../../sqlpp/values/spatial.js';
 import { convert } from './coerce.js';
@@ -13,6 +14,8 @@ type Edge = readonly [x1: number, y1: number, x2: number, y2: number];
 
 const EDGES_IN_BAND = 4;
 const MOST_BANDS = 1000;
+const MOST_EDGES_IN_BAND = 5000;
+const MOST_REPEATED_EDGES = 100_000;
 // More than any sum of crossings, so that one edge which holds the point settles it.
 const ON_EDGE = 2 ** 24;
 
@@ -48,7 +51,11 @@ function insideSql(spell: Spellings, x: string, y: string, edges: readonly Edge[
     extent(1, Math.min),
     extent(1, Math.max),
   ];
-  const count = Math.min(MOST_BANDS, Math.ceil(edges.length / EDGES_IN_BAND));
+  // An edge is listed in each band that it reaches, so tall edges call for fewer bands.
+  const crossings = sumOf(edges, (edge) => Math.abs(edge[3] - edge[1])) / (top - bottom) || 1;
+  const count = Math.ceil(
+    Math.min(MOST_BANDS, edges.length / EDGES_IN_BAND, MOST_REPEATED_EDGES / crossings),
+  );
   const height = (top - bottom) / count || 1;
   const bands = Array.from({ length: count + 2 }, (): Edge[] => []);
   for (const edge of edges) {
@@ -57,6 +64,8 @@ function insideSql(spell: Spellings, x: string, y: string, edges: readonly Edge[
     );
     for (let band = first!; band <= last!; band++) bands[band]!.push(edge);
   }
+  if (bands.some(({ length }) => length > MOST_EDGES_IN_BAND))
+    throw unsupported(`A polygon with over ${MOST_EDGES_IN_BAND} edges side by side`);
   const side = `((e[3] - e[1]) * (${y} - e[2]) - (${x} - e[1]) * (e[4] - e[2]))`;
   const isOn = `${side} = 0 AND ${x} BETWEEN least(e[1], e[3]) AND greatest(e[1], e[3]) AND ${y} BETWEEN least(e[2], e[4]) AND greatest(e[2], e[4])`;
   const winding = `CASE WHEN ${isOn} THEN ${ON_EDGE} WHEN e[2] <= ${y} AND e[4] > ${y} AND ${side} > 0 THEN 1 WHEN e[2] > ${y} AND e[4] <= ${y} AND ${side} < 0 THEN -1 ELSE 0 END`;

@@ -1,7 +1,9 @@
 import { wordsOf } from '../../base/words.js';
 import { regExpOf } from '../../sqlpp/functions/patterns.js';
 import { WHITE_SPACE } from '../../sqlpp/functions/strings.js';
-import { typed } from './forms.js';
+import { requireSmallPattern } from './bounds.js';
+import { convert } from './coerce.js';
+import { strict, typed } from './forms.js';
 import type { Form } from './forms.js';
 import { constant, constantText } from './literals.js';
 import { fieldOf } from './objects.js';
@@ -44,17 +46,27 @@ const trimming = (name: string): Form => {
 
 // What Java and an engine read alike: no look-around, no back reference, and no class within a class.
 const COMMON_PATTERN =
-  /^(?:[^\\()[\]{}+*?]|[+*?](?![+])|\{\d+(?:,\d*)?\}|\\[dDwW\W]|\((?!\?)|\(\?:|\)|\[\^?(?:[^\\[\]&]|\\[dw\W])+\])*$/;
+  /^(?:[^\\()[\]{}+*?]|[+*?](?![+])|\{\d+(?:,\d*)?\}|\\[dDwW\W]|\((?!\?)|\(\?:|\)|\[(?:[^\\[\]&]|\\[dw\W])+\])*$/;
 
 /** The text of a pattern that an engine reads as SQL++ does. */
 export function commonPattern(pattern: Value | undefined, flags: Value | undefined): string {
   const source = constantText(pattern, 'a regular expression');
+  requireSmallPattern(source);
   regExpOf(source);
   if (flags || !COMMON_PATTERN.test(source)) throw unsupported('This kind of regular expression');
   return source;
 }
 
 const concatenation = typed(['string'], 'string', (...parts) => parts.join(' || '));
+
+const replace = strict((spell, ...args) => {
+  const [text, part, by] = args.map((arg) => convert(spell, arg, 'string'));
+  const sql = `replace(${text}, ${part}, ${by})`;
+  return {
+    type: 'string',
+    sql: args[1]!.constant ? sql : `CASE WHEN ${part} = '' THEN ${by} || ${text} ELSE ${sql} END`,
+  };
+});
 
 export const TEXT_FORMS = {
   '||': concatenation,
@@ -67,11 +79,7 @@ export const TEXT_FORMS = {
   trim: trimming('trim'),
   ltrim: trimming('ltrim'),
   rtrim: trimming('rtrim'),
-  replace: typed(
-    ['string'],
-    'string',
-    (text, part, replacement) => `replace(${text}, ${part}, ${replacement})`,
-  ),
+  replace,
   substr: typed(['string', 'int'], 'string', substring),
   position: typed(['string'], 'int', (text, part) => `strpos(${text}, ${part}) - 1`),
   starts_with: textTest('starts_with'),

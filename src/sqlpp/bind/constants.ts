@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/collections.js';
 import { array, call, literal, MISSING, object } from '../build.js';
 import { rowForm } from '../functions/define.js';
 import { definitionOf, FUNCTION_GROUPS } from '../functions/index.js';
@@ -14,6 +15,9 @@ const QUICK = new Set([
   ...Object.keys({ ...Numbers, ...Time, ...Types }).filter((name) => !name.startsWith('parse_')),
   ...Object.keys(Space).filter((name) => name.startsWith('create_')),
 ]);
+
+const MOST_ADDED_TEXT = 1000;
+const textLength = (value: Value): number => (typeof value === 'string' ? value.length : 0);
 
 /** An expression that gives `value`. */
 export function exprOf(value: Value): Expr {
@@ -48,7 +52,11 @@ export function folded(expr: Expr, name: string, args: readonly Expr[]): Expr {
   try {
     const constants = args.map(constantOf);
     if (constants.includes(undefined)) return expr;
-    return exprOf(rowForm(name, definition!, args.length)(constants.map((constant) => constant!.value)));
+    const values = constants.map((constant) => constant!.value);
+    const longest = sumOf(values, textLength) + MOST_ADDED_TEXT;
+    const result = rowForm(name, definition!, args.length)(values);
+    // Nested calls of encode_json would double a text each time.
+    return textLength(result) > longest ? expr : exprOf(result);
   } catch {
     return expr;
   }

@@ -143,8 +143,8 @@ export const ARRAYS = {
   array_flatten: define(['array', 'integer'], 'array', (items, depth) =>
     collectionLike(items, flattened(items, depth)),
   ),
-  array_slice: define(['array', 'double', 'double?'], 'array', (items, start, end = items.length) => {
-    const [from, to] = [placeIn(items, Math.trunc(start)), placeIn(items, Math.trunc(end), items.length)];
+  array_slice: define(['array', 'integer', 'integer?'], 'array', (items, start, end = items.length) => {
+    const [from, to] = [placeIn(items, start), placeIn(items, end, items.length)];
     return from === undefined || to === undefined || from > to ? null : items.slice(from, to);
   }),
   array_swap: define(['array', 'integer', 'integer'], 'array', (items, a, b) => {

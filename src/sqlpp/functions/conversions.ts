@@ -60,12 +60,20 @@ const replacedIfEqual = (replacement: Value): Definition =>
     SEES_UNKNOWN,
   );
 
+/** Unknown values are skipped, as AsterixDB does, though its manual says that they give NULL. */
 const extreme = (sign: number): Definition =>
-  define(['same', '...same'], 'same', (...values) =>
-    values.reduce((best, value) => {
-      const order = orderOf(value, best);
-      return order === null ? null : sign * order > 0 ? value : best;
-    }),
+  define(
+    ['same', '...same'],
+    'same',
+    (...values) => {
+      const [first = null, ...others] = values.filter((value) => !isUnknown(value));
+      const found = others.reduce((best, value) => {
+        const order = orderOf(value, best);
+        return order === null ? null : sign * order > 0 ? value : best;
+      }, first);
+      return isNumber(found) && values.some((value) => typeof value === 'number') ? Number(found) : found;
+    },
+    SEES_UNKNOWN,
   );
 
 function truthOf(value: Value): Value {

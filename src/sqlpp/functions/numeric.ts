@@ -1,4 +1,5 @@
 import { decimalMean, decimalSum, millionthsOf, unitsOf } from '../../base/decimal.js';
+import { fitsInt64 } from '../../base/json.js';
 import { isNumber, isUnknown } from '../values/value.js';
 import type { Value } from '../values/value.js';
 import { define } from './define.js';
@@ -9,18 +10,24 @@ const real = (compute: (x: number) => number | null): Definition => define(['dou
 const whole = (compute: (x: number) => number): Definition =>
   define(['number'], 'number', (x) => (typeof x === 'bigint' ? x : compute(x)));
 
-const halfUp = (x: number): number => Math.floor(x + 0.5);
+const halfUp = (x: number): number => Math.round(x) + 0;
 const halfToEven = (x: number): number => (Math.abs(x % 1) === 0.5 ? 2 * Math.round(x / 2) : Math.round(x));
 
+/** From here on, a double has no fraction. */
+export const WHOLE_DOUBLES = 2 ** 52;
+
+/** Past 10^308 there is no double. */
+export const powerOfTen = (exponent: number): number => Number(`1e${Math.min(308, Math.max(0, exponent))}`);
+
+/** A negative power of ten is not exact, so it divides by the positive one. */
+const scaled = (x: number, digits: number): number => (x * powerOfTen(digits)) / powerOfTen(-digits);
+
 /** Rounds at a decimal place. An integer stays one, and stops at the ends of 64 bits. */
-function rounding(
-  round: (x: number) => number,
-  shift = (x: number, digits: number) => x * 10 ** digits,
-): Definition {
+function rounding(round: (x: number) => number, shift = scaled): Definition {
   return define(['number', 'integer?'], 'number', (x, digits = 0): Value => {
     if (typeof x === 'number') {
       const shifted = shift(x, digits);
-      return Number.isFinite(shifted) ? (10 ** digits > 0 ? round(shifted) / 10 ** digits : 0) : x;
+      return Math.abs(shifted) < WHOLE_DOUBLES ? scaled(round(shifted), -digits) : x;
     }
     if (digits >= 0) return x;
     const unit = 10n ** BigInt(Math.min(-digits, 20));
@@ -49,6 +56,16 @@ function fromParts(
   return typeof units === 'bigint' ? ofInteger(units) : join(units, Number(millionths ?? 0));
 }
 
+function fromBase(text: string, base: number): Value {
+  const [, sign, digits] = /^([+-]?)0*([\da-z]{1,64})$/i.exec(text) ?? [];
+  if (!digits || base < 2 || base > 36) return null;
+  const values = Array.from(digits, (digit) => parseInt(digit, base));
+  if (values.some(Number.isNaN)) return null;
+  const size = values.reduce((sum, value) => sum * BigInt(base) + BigInt(value), 0n);
+  const number = sign === '-' ? -size : size;
+  return fitsInt64(number) ? number : null;
+}
+
 export const NUMERIC = {
   abs: define(['number'], 'number', (x) => (typeof x === 'bigint' ? checked(x < 0 ? -x : x) : Math.abs(x))),
   ceil: whole(Math.ceil),
@@ -56,6 +73,7 @@ export const NUMERIC = {
   round: rounding(halfUp),
   round_half_to_even: rounding(halfToEven, decimalShift),
   trunc: rounding(Math.trunc, decimalShift),
+  from_base: define(['string', 'integer'], 'number', fromBase),
   decimal_units: whole(unitsOf),
   decimal_millionths: define(['double'], 'number', (x) => BigInt(millionthsOf(x))),
   decimal_sum: define(

@@ -27,8 +27,8 @@ const CLASSES = new Map(
 );
 const PIECE = /\\Q[^]*?(?:\\E|$)|\\[pP]\{\w+\}|\\[^]|\{\d+(?:,\d*)?\}|\[\^|&&|[^]/gu;
 
-const literally = (text: string): string =>
-  text.replace(/[^\w]/gu, (char) => `\\u{${char.codePointAt(0)!.toString(16)}}`);
+const literally = (text: string, escape = 'u'): string =>
+  text.replace(/[^\w]/gu, (char) => `\\${escape}{${char.codePointAt(0)!.toString(16)}}`);
 
 /** A pattern of Java's, as JavaScript spells it under the flag v. Each side of && in a class gets brackets of its own. */
 function translated(pattern: string, ignoresSpace: boolean): string {
@@ -77,18 +77,22 @@ export function regExpOf(pattern: string, flags = '', isWhole = false): RegExp {
   return regExp;
 }
 
+/** The parts of a LIKE pattern between its %, as regular expressions in which a dot matches anything. */
+export function likeRuns(pattern: string, escape: 'x' | 'u' = 'x'): string[] {
+  const runs = [''];
+  for (const [piece] of pattern.matchAll(/\\[^]|[^]/gu)) {
+    if (piece === '%') runs.push('');
+    else runs[runs.length - 1] += piece === '_' ? '.' : literally(piece.replace(/^\\(?=[^])/, ''), escape);
+  }
+  return runs;
+}
+
 const likeParts = new LRUCache<string, RegExp[]>({
   max: 500,
-  memoMethod: (pattern) => {
-    const runs = [''];
-    for (const [piece] of pattern.matchAll(/\\[^]|[^]/gu)) {
-      if (piece === '%') runs.push('');
-      else runs[runs.length - 1] += piece === '_' ? '[^]' : literally(piece.replace(/^\\(?=[^])/, ''));
-    }
-    return runs.map(
-      (run, i) => new RegExp(`${i === 0 ? '^' : ''}${run}${i === runs.length - 1 ? '$' : ''}`, 'gu'),
-    );
-  },
+  memoMethod: (pattern) =>
+    likeRuns(pattern, 'u').map(
+      (run, i, { length }) => new RegExp(`${i === 0 ? '^' : ''}${run}${i === length - 1 ? '$' : ''}`, 'gsu'),
+    ),
 });
 
 /** Each run between two % is taken at its first place, so no pattern makes it backtrack. */

@@ -57,7 +57,8 @@ function joined(parts: Value[], separator: string): Value {
 }
 
 function replace(text: string, part: string, replacement: string, limit = -1): string {
-  if (part === '') return text;
+  // AsterixDB finds an empty text once, at the start.
+  if (part === '') return limit === 0 ? text : replacement + text;
   const pieces = text.split(part);
   const count = limit < 0 ? pieces.length : limit + 1;
   return [pieces.slice(0, count).join(replacement), ...pieces.slice(count)].join(part);
@@ -131,7 +132,7 @@ export const STRINGS = {
   position: position(0),
   position1: position(1),
   split: define(['string', 'string'], 'array', (text, separator) =>
-    separator || !text ? (text ? text.split(separator) : ['']) : [...text],
+    separator ? text.split(separator) : [...text],
   ),
   contains: test((text, part) => text.includes(part)),
   starts_with: test((text, part) => text.startsWith(part)),

@@ -121,6 +121,8 @@ export class Tokens {
   #read(offset: number): number {
     BLANK.lastIndex = offset;
     if (BLANK.test(this.source)) return BLANK.lastIndex;
+    if (this.source.startsWith('/*', offset))
+      throw this.error('the comment opened here is never closed', offset);
     if (/^E['"]/.test(this.source.slice(offset, offset + 2))) return this.#readQuoted(offset + 1);
     if ('"\'`'.includes(this.source[offset]!)) return this.#readQuoted(offset);
     for (const [kind, pattern] of PLAIN_TOKENS) {

@@ -27,7 +27,7 @@ export function textOfDouble(number: number): string {
 const double: Constructor = (value) => {
   if (isNumber(value) || typeof value === 'boolean') return Number(value);
   if (typeof value !== 'string') return undefined;
-  const isNumeral = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?[fd]?\s*$/i.test(value);
+  const isNumeral = /^\s*[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?[fd]?\s*$/i.test(value);
   return isNumeral ? parseFloat(value) : NOT_FINITE.get(value.trim());
 };
 
