@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { stringifyJson } from '../base/json.js';
+import { exactJson } from '../base/json.js';
 import { datasetsRead } from './query.js';
 import type { Query } from './query.js';
 import type { Dataset } from './registration.js';
@@ -19,7 +19,7 @@ export class Templates {
   });
 
   resolve(spec: QuerySpec, find: DatasetFinder): Query {
-    const text = stringifyJson({ ...spec, filter: undefined });
+    const text = exactJson({ ...spec, filter: undefined });
     let template = this.#known.get(text);
     if (!template || !isCurrent(template.datasets, find)) {
       const query = resolveUnfiltered(spec, find);

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { parseJson, stringifyJson } from '../base/json.js';
+import { exactJson, parseJson } from '../base/json.js';
 import type { Json } from '../base/json.js';
 
 /**
@@ -27,6 +27,6 @@ export class ResultCache {
   }
 
   set(key: string, rows: readonly Json[]): void {
-    if (rows.length * 4 < this.#answers.maxEntrySize) this.#answers.set(key, stringifyJson(rows));
+    if (rows.length * 4 < this.#answers.maxEntrySize) this.#answers.set(key, exactJson(rows));
   }
 }

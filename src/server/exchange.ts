@@ -2,8 +2,10 @@ import { memoized } from '../base/collections.js';
 import { DewberryError } from '../base/errors.js';
 import { getPath, isObject, stringifyJson } from '../base/json.js';
 import type { Json, JsonObject } from '../base/json.js';
+import { unlessAborted } from '../base/single-flight.js';
 import type { Dewberry } from '../core/dewberry.js';
 import type { CallOptions } from '../core/requests.js';
+import { Work } from '../core/work.js';
 import type { Request } from '../dsl/request.js';
 import type { Frame } from '../planner/frame.js';
 import type { Visit } from './monitor.js';
@@ -46,15 +48,20 @@ export class Exchange {
       }
       sending = undefined;
     };
+    // A reader of deltas holds the request up, so its time limit runs on while it is waited for.
+    const work =
+      this.#option('returnDelta') === true ? new Work(dewberry.limits.queryMillis, signal) : undefined;
     try {
       for await (const frame of dewberry.stream(this.request as Request, { signal, caller })) {
         signal.throwIfAborted();
-        if (this.#option('returnDelta') === true) await sending;
+        work?.signal.throwIfAborted();
+        if (work && sending) await unlessAborted(sending, work.signal);
         waiting = frame;
         if (!sending) (sending = drain()).catch(() => undefined);
       }
     } finally {
-      await sending;
+      work?.end();
+      if (!work?.signal.aborted) await sending;
     }
   }
 

@@ -168,3 +168,22 @@ test('the client takes an answer of over 100 MiB in one message', async () => {
   atEnd(() => (client.close(), older.close()));
   expect(await client.query(counting)).toEqual([[]]);
 });
+
+test('a reader that stalls on deltas is cut off at the time limit, and told so', async () => {
+  const strict = await open({ views: false, limits: { queryMillis: 2000 } });
+  const long = Array.from({ length: 3000 }, (_, id) => ({
+    id,
+    at: new Date(1e7 * id).toISOString(),
+    s: 'x'.repeat(10_000),
+  }));
+  const { dataset } = await datasetWith(strict, { id: 'Number', at: 'Time', s: 'String' }, long);
+  const to = await listen(strict);
+  const body = JSON.stringify({ dataset, option: { sliceMillis: 1, returnDelta: true } });
+  const [response] = await once(request(`${to}/berry`, { method: 'POST' }).end(body), 'response');
+  const metrics = async () => (await fetch(`${to}/metrics`)).text();
+  await vi.waitFor(async () => expect(await metrics()).toMatch(/outcome="timeout"/), {
+    timeout: 20_000,
+    interval: 200,
+  });
+  expect(JSON.parse((await text(response)).trim().split('\n').at(-1))).toMatchObject({ code: 'timeout' });
+});

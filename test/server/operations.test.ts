@@ -76,7 +76,9 @@ test("an idle connection outlives a proxy's minute", async () => {
 });
 
 test('the OpenAPI document has the schemas that requests are checked against', async () => {
-  const { openapi, paths, components } = await (await fetch(`${await listen(await open())}/openapi.json`)).json();
+  const { openapi, paths, components } = await (
+    await fetch(`${await listen(await open())}/openapi.json`)
+  ).json();
   expect(openapi).toBe('3.1.0');
   const [single] = paths['/berry'].post.requestBody.content['application/json'].schema.anyOf;
   expect(single.properties.filter.items).toEqual({ $ref: '#/components/schemas/Filter' });

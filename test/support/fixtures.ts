@@ -67,9 +67,13 @@ export async function collect(iterable) {
   return items;
 }
 
+// Fractions such as sixteenths end in a 5, where the least error would decide how they round.
+const OFF_TIES = 1 + 3.1e-13;
+
 /** `value` with fractions cut to ten digits, since sums of them depend on the order of the terms. */
 export function rounded(value) {
-  if (typeof value === 'number') return Number.isSafeInteger(value) ? value : Number(value.toPrecision(10));
+  if (typeof value === 'number')
+    return Number.isSafeInteger(value) ? value : Number((value * OFF_TIES).toPrecision(10));
   if (Array.isArray(value)) return value.map(rounded);
   if (value === null || typeof value !== 'object') return value;
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, rounded(member)]));

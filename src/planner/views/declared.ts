@@ -1,5 +1,5 @@
 import { at } from '../../base/errors.js';
-import { stringifyJson } from '../../base/json.js';
+import { exactJson } from '../../base/json.js';
 import { ALL_TIME, alignedOutward } from '../../base/ranges.js';
 import { DAY } from '../../base/time.js';
 import { Catalog } from '../../catalog/catalog.js';
@@ -48,14 +48,14 @@ export async function declareView(
     };
   });
 
-  const identity = (view: View): string => stringifyJson([view.name, view.shape, view.range]);
+  const identity = (view: View): string => exactJson([view.name, view.shape, view.range]);
   const existing = viewsIn(transaction).filter((view) => view.declaredAs === name || view.name === name);
   for (const view of existing)
     if (!wanted.map(identity).includes(identity(view))) await dropView(transaction, view);
   for (const view of wanted) {
     const kept = existing.find((other) => identity(other) === identity(view));
     if (!kept) saveView(transaction, view);
-    else if (stringifyJson(kept.query ?? null) !== stringifyJson(spec))
+    else if (exactJson(kept.query ?? null) !== exactJson(spec))
       saveView(transaction, { ...kept, query: view.query });
   }
 }

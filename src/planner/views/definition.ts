@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { memoized, memoizedBy } from '../../base/collections.js';
-import { stringifyJson } from '../../base/json.js';
+import { exactJson } from '../../base/json.js';
 import { MINUTE } from '../../base/time.js';
 import type { Dependencies } from '../../catalog/change-log.js';
 import { RECORD, textOf } from '../../dsl/fields.js';
@@ -65,7 +65,7 @@ type StoredPredicate =
   | { readonly not: StoredPredicate };
 
 const inTextOrder = (operands: StoredPredicate[]): StoredPredicate[] =>
-  operands.sort((a, b) => (stringifyJson(a) < stringifyJson(b) ? -1 : 1));
+  operands.sort((a, b) => (exactJson(a) < exactJson(b) ? -1 : 1));
 
 function storedPredicate(predicate: Predicate): StoredPredicate {
   return fold<StoredPredicate>(predicate, {
@@ -139,7 +139,7 @@ export function hashedName(kind: string, identity: string): string {
 
 /** The same for equal definitions, whatever the order of their conditions. */
 export const nameOf = memoized((definition: ViewDefinition): string =>
-  hashedName(definition.kind, stringifyJson(stored(definition))),
+  hashedName(definition.kind, exactJson(stored(definition))),
 );
 
 export function dependenciesOf(definition: ViewDefinition): Dependencies {
