@@ -1,7 +1,7 @@
 // Long work on the event loop, cut up so that a request which arrives meanwhile hardly waits.
-import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 
-const TURN_MILLIS = 0.5;
+// Short work ends in its first turn. Long work then takes short ones.
+const TURN_MILLIS = { first: 3, later: 0.5 };
 const ROWS_IN_RUN = 16_384;
 /** For rows that each take a lookup in a map, or make an object. */
 export const LOOKUPS_IN_RUN = 512;
@@ -30,14 +30,25 @@ export function* mapEach<T, U>(items: readonly T[], work: (item: T) => Pausable<
   return results;
 }
 
+const paused: (() => void)[] = [];
+
+/** One paused task goes on in each round of the event loop, so many of them delay a request no more than one does. */
+function nextTurn(): Promise<void> {
+  const resume = (): void => {
+    paused.shift()!();
+    if (paused.length > 0) setImmediate(resume);
+  };
+  return new Promise((resolve) => paused.push(resolve) === 1 && setImmediate(resume));
+}
+
 /** Runs `work` to its end. `afterPause` may throw to stop it. */
 export async function withPauses<T>(work: Pausable<T>, afterPause?: () => void): Promise<T> {
-  for (let since = performance.now(); ;) {
+  for (let until = performance.now() + TURN_MILLIS.first; ;) {
     const step = work.next();
     if (step.done) return step.value;
-    if (performance.now() - since < TURN_MILLIS) continue;
-    await yieldToEventLoop();
+    if (performance.now() < until) continue;
+    await nextTurn();
     afterPause?.();
-    since = performance.now();
+    until = performance.now() + TURN_MILLIS.later;
   }
 }

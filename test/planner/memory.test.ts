@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { EmbeddedSnapshot } from '../../src/engines/embedded/snapshot.js';
+import { Rates } from '../../src/planner/slicing/rates.js';
 import { print } from '../../src/sqlpp/printer.js';
 import { apply, collect, count, datasetWith, open, total, where } from '../support/fixtures.js';
 import { generator, loadPosts, TINY } from '../support/posts.js';
@@ -105,6 +106,20 @@ test('in a sliced batch, the engine reads only the chart that memory cannot answ
   expect(frames.length).toBeGreaterThan(1);
   expect(frames.at(-1).results).toEqual(expected);
   expect(textsOf(statements).join()).toMatch(/shared/);
+  expect(textsOf(statements).join()).not.toMatch(/town/);
+});
+
+test('a listing beside charts whose indexes the engine built does not make them sliced', async () => {
+  const dewberry = await loaded([], { thresholds: { ...TINY, passesToLoad: Infinity, valueBuckets: 200 } });
+  await dewberry.prefetch(on(byTown), 'score');
+  const request = {
+    batch: [byTown, { select: { order: ['-at'], limit: 3 } }].map((chart) => on(chart, scored(4))),
+  };
+  const [expected, statements] = [await plain.query(request), spyOnStatements()];
+  // At this rate, no budget seems enough for the listing.
+  vi.spyOn(Rates.prototype, 'of').mockReturnValue(1000);
+  const frames = await collect(dewberry.stream({ ...request, option: { sliceMillis: 20_000 } }));
+  expect(frames.map(({ results }) => results)).toEqual([expected]);
   expect(textsOf(statements).join()).not.toMatch(/town/);
 });
 

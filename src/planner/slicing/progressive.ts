@@ -4,6 +4,7 @@ import type { TimeRange } from '../../base/ranges.js';
 import { newestPart } from '../../catalog/statistics.js';
 import { textOf } from '../../dsl/fields.js';
 import { hasKeyword } from '../../dsl/predicate.js';
+import { listsNewestFew } from '../../dsl/query.js';
 import type { Query } from '../../dsl/query.js';
 import { timeOf } from '../../dsl/resolve-rows.js';
 import type { Kept } from '../../engines/engine.js';
@@ -17,7 +18,7 @@ import { EngineAccumulator, MemoryAccumulator } from './accumulator.js';
 import type { Accumulator } from './accumulator.js';
 import { fitsAtOnce, Pacer } from './pacer.js';
 
-// The share of the first frame's budget that may go to waiting for an index.
+// The share of the first frame's budget that may go to waiting for an index or a listing.
 const WAITING_SHARE = 0.5;
 
 /** Goes through time from newest to oldest, and yields the exact answer so far about every `budget` milliseconds. */
@@ -31,6 +32,7 @@ export async function* progressively(
   const { rates, cache, isOn } = planner.state;
   const extent = hull(queries.flatMap((query) => planner.extentOf(query) ?? [])) ?? emptyAt(queries[0]!);
   await awaitIndexes(execution, queries, WAITING_SHARE * budget);
+  await tryListings(execution, queries, WAITING_SHARE * budget - (performance.now() - started));
   const slow = queries.filter((query) => !planner.isQuick(query));
   const measures = new Map(slow.map((query) => [query, planner.workOf(query)]));
   const workOf = (some: readonly Query[], range: TimeRange): number =>
@@ -56,7 +58,7 @@ export async function* progressively(
   const pacer = new Pacer(budget, totalWork, knownRate);
   let [frameStart, cursor, busy] = [started, extent.end, 0];
   while (cursor > extent.start) {
-    if (wasBuilding && !inDeltas && slow.every((query) => planner.isQuick(query))) {
+    if (wasBuilding && !inDeltas && slow.every((query) => planner.isQuick(query) || listsNewestFew(query))) {
       yield { results: await execution.answerAll(queries), timeInterval: extent, progress: 1 };
       return;
     }
@@ -125,6 +127,22 @@ async function awaitIndexes(execution: Execution, queries: readonly Query[], mil
   if (builds.length === 0) return;
   let timer: NodeJS.Timeout | undefined;
   await Promise.race([Promise.all(builds), new Promise((resolve) => (timer = setTimeout(resolve, millis)))]);
+  clearTimeout(timer);
+}
+
+/** The newest records are mostly found at once. Where all else is quick, they get `millis` to be found and cached. */
+async function tryListings(execution: Execution, queries: readonly Query[], millis: number): Promise<void> {
+  const { planner, signal } = execution;
+  const slow = queries.filter((query) => !planner.isQuick(query));
+  if (slow.length === 0) return;
+  if (!planner.state.isOn || millis <= 0 || slow.length === queries.length || !slow.every(listsNewestFew))
+    return;
+  const attempt = new AbortController();
+  const stop = (): void => attempt.abort();
+  const timer = setTimeout(stop, millis);
+  signal.addEventListener('abort', stop);
+  await Promise.allSettled(slow.map((query) => execution.under(attempt.signal).answer(query)));
+  signal.removeEventListener('abort', stop);
   clearTimeout(timer);
 }
 
