@@ -41,6 +41,12 @@ export const LIMITS = {
     standard: 50 * 2 ** 30,
     of: 'the size of an upload, unpacked',
   },
+  recordBytes: {
+    flag: '--max-record-size',
+    unit: 'bytes',
+    standard: 64 * 2 ** 20,
+    of: 'the size of one record of a file or a feed',
+  },
 } as const satisfies Record<string, Limit>;
 
 export type LimitName = keyof typeof LIMITS;

@@ -16,9 +16,12 @@ import { parse } from '../sqlpp/parser/queries.js';
 import type { Call, Expr } from '../sqlpp/tree.js';
 import { childrenOf, mapChildren, stepsOf } from '../sqlpp/walk.js';
 import { badRequest } from './check.js';
+import { RECORD } from './fields.js';
 import type { Field, Fields } from './fields.js';
 import { VALUE_TYPES } from './registration.js';
 import type { AppendSpec } from './request.js';
+import { withFunctionsInlined } from './stored-functions.js';
+import type { MetadataReader } from './stored-functions.js';
 
 // A definition may name earlier ones, so a short chain of them could otherwise double in size at each link.
 const MAX_NODES = 100_000;
@@ -27,11 +30,14 @@ const MAX_NODES = 100_000;
 export function resolveAppend(
   { field, definition, type, as }: AppendSpec,
   fields: Fields,
+  metadata?: MetadataReader,
   window?: (call: Call) => Expr,
 ): Field {
-  if (field !== undefined && field !== '*') fields.get(field, 'field');
+  if (field !== undefined) at('field', () => fields.selected(field));
   const [expr, kind] = at('definition', () => {
-    const parsed = withCanonicalNames(parse(definition), window !== undefined);
+    const inlined = withFunctionsInlined(parse(definition), metadata);
+    if (sizeOf(inlined) > MAX_NODES) throw badRequest('With the functions that it calls, this definition is too large.');
+    const parsed = withCanonicalNames(inlined, window !== undefined);
     const kind = kindOf(parsed, fields);
     const bound = bind(parsed, fields, window);
     if (sizeOf(bound) > MAX_NODES)
@@ -64,7 +70,10 @@ function withCanonicalNames(expr: Expr, takesWindows: boolean): Expr {
 
 function namedField(expr: Expr, fields: Fields): Field | undefined {
   const steps = stepsOf(expr);
-  return steps && fields.get(steps.join('.'));
+  if (!steps) return undefined;
+  // Cloudberry pastes a definition into a query that calls the record `t`.
+  const isOfRecord = steps.length > 1 && steps[0] === RECORD && !fields.find(steps.join('.'));
+  return fields.get(steps.slice(isOfRecord ? 1 : 0).join('.'));
 }
 
 function bind(expr: Expr, fields: Fields, window?: (call: Call) => Expr): Expr {

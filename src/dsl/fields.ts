@@ -6,7 +6,7 @@ import { print } from '../sqlpp/printer.js';
 import type { Expr } from '../sqlpp/tree.js';
 import { childrenOf } from '../sqlpp/walk.js';
 import { badRequest } from './check.js';
-import { pathIn } from './registration.js';
+import { holdsShapes, pathIn } from './registration.js';
 import type { Dataset, ScalarType } from './registration.js';
 
 /** The variable that stands for a record of the queried dataset. */
@@ -18,6 +18,8 @@ export interface Field {
   /** For a Bag, the type of its items. */
   readonly type: ScalarType;
   readonly isBag?: boolean;
+  /** Such a field can only be selected. */
+  readonly holdsShapes?: boolean;
   readonly expr: Expr;
 }
 
@@ -66,7 +68,8 @@ export class Fields {
       const { name } = field;
       const type =
         field.datatype === 'Bag' ? { type: field.innerType, isBag: true } : { type: field.datatype };
-      byName.set(name, { name, ...type, expr: path(variable, ...pathIn(dataset, name)) });
+      const expr = path(variable, ...pathIn(dataset, name));
+      byName.set(name, { name, ...type, ...(holdsShapes(field) && { holdsShapes: true }), expr });
     }
     const hierarchies = dataset.fields
       .filter((field) => field.datatype === 'Hierarchy')
@@ -92,8 +95,15 @@ export class Fields {
     return this.byName.get(name);
   }
 
+  /** What a name in `select.field` stands for. A Hierarchy stores nothing, so it adds nothing to a row. */
+  selected(name: string): Field[] {
+    if (name === '*') return this.all;
+    return this.hierarchies.has(name) && !this.byName.has(name) ? [] : [this.find(name) ?? this.get(name)];
+  }
+
   get(name: string, at?: string): Field {
     const field = this.byName.get(name);
+    if (field?.holdsShapes) throw badRequest(`${show(name)} holds shapes, so it can only be selected.`, at);
     if (field) return field;
     const levels = this.hierarchies.get(name);
     if (levels) {

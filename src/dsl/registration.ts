@@ -20,7 +20,14 @@ const datasetName = anyName.regex(
 const common = { name: anyName, isOptional: z.boolean().optional() };
 
 const field = z.discriminatedUnion('datatype', [
-  z.strictObject({ ...common, datatype: z.enum(SCALAR_TYPES) }),
+  z.strictObject({
+    ...common,
+    datatype: z.enum(SCALAR_TYPES),
+    holdsShapes: z
+      .boolean()
+      .optional()
+      .describe('For rectangles and the like, which no datatype fits. The field can only be selected.'),
+  }),
   z.strictObject({ ...common, datatype: z.literal('Bag'), innerType: z.enum(SCALAR_TYPES) }),
   z.strictObject({
     ...common,
@@ -75,12 +82,16 @@ export const VALUE_TYPES: Record<ScalarType, ValueType> = {
   Point: 'point',
 };
 
+export const holdsShapes = (field: FieldSchema): boolean => 'holdsShapes' in field && field.holdsShapes === true;
+
 export function datasetOf({ dataset: name, schema }: Registration): Dataset {
   if (name.startsWith('dewberry.'))
     throw badRequest('Names that start with "dewberry." are reserved.', 'dataset');
   const fields = allFields(schema);
-  const stored = fields.filter((field) => field.datatype !== 'Hierarchy');
-  const names = new Set(stored.map((field) => field.name));
+  const valued = fields.filter((field) => field.datatype !== 'Hierarchy');
+  // Shapes have no column, and are kept with the fields that the schema does not name.
+  const stored = valued.filter((field) => !holdsShapes(field));
+  const names = new Set(valued.map((field) => field.name));
   const indexOf = (fieldName: string, role: string, types: readonly string[], path?: string): number => {
     const index = stored.findIndex((field) => field.name === fieldName);
     if (index < 0) {
@@ -140,8 +151,11 @@ function pathOf(name: string, names: ReadonlySet<string>): string[] {
   return isPath ? steps : [name];
 }
 
-export function pathIn({ definition }: Dataset, name: string): readonly string[] {
-  return definition.fields.find(({ path }) => path.join('.') === name)!.path;
+export function pathIn({ definition, fields }: Dataset, name: string): readonly string[] {
+  const column = definition.fields.find(({ path }) => path.join('.') === name);
+  if (column) return column.path;
+  const valued = fields.filter(({ datatype }) => datatype !== 'Hierarchy');
+  return pathOf(name, new Set(valued.map((field) => field.name)));
 }
 
 function allFields(schema: Schema): FieldSchema[] {

@@ -7,6 +7,7 @@ import type { Limits } from '../base/limits.js';
 import { AGGREGATES } from './aggregates.js';
 import { callSchema, check, namesOf } from './check.js';
 import { KEYS } from './keys.js';
+import { withoutNulls } from './nulls.js';
 import { SCALAR_TYPES } from './registration.js';
 import { RELATIONS } from './relations.js';
 import type { FilterItem } from './relations.js';
@@ -81,15 +82,15 @@ const label = z.union([z.string(), z.number()]).optional();
 const wrap = z.strictObject({ key: label, id: label, category: label });
 
 const option = z.strictObject({
-  sliceMillis: z.number().min(0).optional().describe('Above 0, asks for a frame about this often.'),
+  sliceMillis: z.number().optional().describe('Above 0, asks for a frame about this often.'),
   returnDelta: z.boolean().optional(),
   trace: z.boolean().optional().describe('Adds to each wrapped frame the time taken and the views read.'),
   continueSeconds: z
     .number()
-    .min(0)
     .max(2_000_000)
     .optional()
-    .describe('How long to follow writes after the answer.'),
+    .describe('Above 0, how long to follow writes after the answer.'),
+  limit: z.int().optional().describe('Has no effect, as in Cloudberry. Use select.limit.'),
 });
 
 const envelope = {
@@ -98,7 +99,10 @@ const envelope = {
 };
 
 const singleRequest = query.extend(envelope);
-const batchRequest = z.strictObject({ batch: z.array(query).min(1), ...envelope });
+const batchRequest = z.strictObject({
+  batch: z.array(singleRequest).describe("A member's own option and transform have no effect."),
+  ...envelope,
+});
 
 export const requestSchema = z.union([singleRequest, batchRequest]).meta({ title: 'Dewberry request' });
 export const deletionSchema = z.strictObject({ filter: z.array(filter) });
@@ -122,18 +126,28 @@ export function withoutEnvelope(request: QuerySpec): QuerySpec {
   return { ...request, option: undefined, transform: undefined } as QuerySpec;
 }
 
+/** Cloudberry's pages switch an option off with a negative number. */
+function withOptionsFromZero<R extends Request>(request: R): R {
+  for (const key of ['sliceMillis', 'continueSeconds'] as const)
+    if (request.option?.[key] !== undefined) request.option[key] = Math.max(0, request.option[key]);
+  return request;
+}
+
+/** Checks a request, and brings it into one spelling. */
 export function checkRequest(input: unknown, { batchLength, queryTerms }: Limits): Request {
   const checkTerms = (spec: unknown): void => {
     if (termsOf(spec as Json, queryTerms) > queryTerms) throw exceeded('queryTerms', queryTerms);
   };
   // Choosing the branch first gives that branch's own error.
-  if (!isObject(input) || !('batch' in input)) {
+  if (!isObject(input) || (input.batch ?? null) === null) {
     checkTerms(input);
-    return check(singleRequest, input);
+    return withOptionsFromZero(check(singleRequest, withoutNulls(input)));
   }
   if (Array.isArray(input.batch)) {
     if (input.batch.length > batchLength) throw exceeded('batchLength', batchLength);
     mapAt('batch', input.batch, checkTerms);
   }
-  return check(batchRequest, input);
+  const { batch, option, transform } = withOptionsFromZero(check(batchRequest, withoutNulls(input)));
+  // An empty batch has nothing to slice or to follow.
+  return { batch: batch.map(withoutEnvelope), option: batch.length > 0 ? option : undefined, transform };
 }

@@ -1,5 +1,5 @@
 import { memoized } from '../base/collections.js';
-import { at, mapAt } from '../base/errors.js';
+import { at, DewberryError, mapAt } from '../base/errors.js';
 import { show } from '../base/json.js';
 import { ALL_TIME, intersect } from '../base/ranges.js';
 import type { TimeRange } from '../base/ranges.js';
@@ -17,9 +17,14 @@ import type { Dataset } from './registration.js';
 import { resolveFilters } from './relations.js';
 import type { FilterItem } from './relations.js';
 import type { LookupSpec, QuerySpec } from './request.js';
+import type { MetadataReader } from './stored-functions.js';
 
-/** Gives a registered dataset, or throws. */
-export type DatasetFinder = (name: string) => Dataset;
+export interface DatasetFinder {
+  /** Gives a registered dataset, or throws. */
+  (name: string): Dataset;
+  /** Where definitions find stored functions. */
+  readonly metadata?: MetadataReader;
+}
 
 /** The fields known so far, as clauses add to them, and the joins that those need. */
 export class Scope {
@@ -88,12 +93,31 @@ export function rowsOf(dataset: Dataset): Rows {
   return { dataset, joins: [], filter: ALWAYS, range: ALL_TIME, time: timeOf(dataset)?.expr };
 }
 
+/** A definition runs as early as it can: before the lookups, or after the one that gives a field which it needs. */
+function appendAndLookUp({ append = [], lookup = [] }: QuerySpec, scope: Scope, find: DatasetFinder): void {
+  const waiting = new Map(append.entries());
+  const define = (mayWait: (name: string) => boolean): void => {
+    for (const [i, spec] of waiting) {
+      try {
+        scope.add(at(`append[${i}]`, () => resolveAppend(spec, scope.fields, find.metadata)));
+        waiting.delete(i);
+      } catch (error) {
+        if (!(error instanceof DewberryError && error.code === 'unknown_field' && mayWait(spec.as))) throw error;
+      }
+    }
+  };
+  for (const [i, spec] of lookup.entries()) {
+    define((name) => !spec.joinKey.includes(name));
+    at(`lookup[${i}]`, () => scope.lookUp(spec));
+  }
+  define(() => false);
+}
+
 /** The rows of a query before its filter. */
 export function resolveRows(spec: QuerySpec, find: DatasetFinder): { rows: Rows; scope: Scope } {
   const dataset = at('dataset', () => find(spec.dataset));
   const scope = new Scope(fieldsOf(dataset), find);
-  mapAt('append', spec.append, (append) => scope.add(resolveAppend(append, scope.fields)));
-  mapAt('lookup', spec.lookup, (lookup) => scope.lookUp(lookup));
+  appendAndLookUp(spec, scope, find);
   mapAt('unnest', spec.unnest, (bags) => Object.entries(bags).forEach(([bag, as]) => scope.unnest(bag, as)));
   return { rows: { ...rowsOf(dataset), joins: scope.joins }, scope };
 }

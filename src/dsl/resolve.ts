@@ -130,7 +130,7 @@ function groupStage(spec: NonNullable<QuerySpec['group']>, records: Scope, find:
   const windows = new Windows(orderTerms(distinctKeys(tieBreakers)));
   let { fields } = scope;
   const appended = mapAt('append', spec.append, (definition) => {
-    const field = claim(resolveAppend(definition, fields, windows.add));
+    const field = claim(resolveAppend(definition, fields, find.metadata, windows.add));
     fields = fields.with([field]);
     return field;
   });
@@ -159,7 +159,7 @@ function sortKey(term: string, fields: Fields): SortKey {
 
 function distinctKeys(keys: readonly SortKey[]): SortKey[] {
   const seen = new Set<Expr>();
-  return keys.filter(({ field }) => !field.isBag && !seen.has(field.expr) && seen.add(field.expr));
+  return keys.filter(({ field }) => !field.isBag && !field.holdsShapes && !seen.has(field.expr) && seen.add(field.expr));
 }
 
 function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
@@ -174,7 +174,7 @@ function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
 function listedFields(names: readonly string[], fields: Fields): Field[] {
   return [
     ...new Set(
-      mapAt('select.field', names, (name) => (name === '*' ? fields.all : [fields.get(name)])).flat(),
+      mapAt('select.field', names, (name) => fields.selected(name)).flat(),
     ),
   ];
 }

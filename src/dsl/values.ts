@@ -1,4 +1,4 @@
-import { isNumeric } from '../base/json.js';
+import { getPath, isNumeric } from '../base/json.js';
 import type { Json } from '../base/json.js';
 import { formatTime, parseTime } from '../base/time.js';
 import type { ValueType } from '../engines/engine.js';
@@ -20,6 +20,15 @@ function readTime(value: unknown): string | undefined {
   if (time === undefined) return undefined;
   const isCanonical = value.length === CANONICAL_TIME_LENGTH && /T(?!24).{8}\....Z$/.test(value);
   return isCanonical ? value : formatTime(time);
+}
+
+const isPoint = (value: unknown): boolean => Array.isArray(value) && value.length === 2 && value.every(isNumeric);
+
+/** Whether this is the JSON of a line, rectangle, polygon, circle, geometry or interval, which no datatype fits. */
+export function isShape(value: Json | undefined): boolean {
+  if (!Array.isArray(value))
+    return (getPath(value, ['interval', 'start']) ?? getPath(value, ['coordinates']) ?? getPath(value, ['geometries'])) !== undefined;
+  return value.length >= 2 && isPoint(value[0]) && (value.every(isPoint) || isNumeric(value[1]));
 }
 
 /** Each gives a value of its type in the one spelling that engines use, or nothing for any other value. */

@@ -1,6 +1,6 @@
 import { fitsInt64, getOwn, getPath, isObject, narrow, setOwn, setPath, show } from '../base/json.js';
 import type { Json, JsonObject } from '../base/json.js';
-import { EXPECTED, READERS } from '../dsl/values.js';
+import { EXPECTED, isShape, READERS } from '../dsl/values.js';
 import type { DatasetDefinition, DeclaredField } from '../engines/engine.js';
 
 const MAX_DEPTH = 100;
@@ -89,11 +89,13 @@ function fieldConformer({ path, type, isBag }: DeclaredField): Conformer {
   const name = path.join('.');
   const item: Conformer = (given) => {
     const value = READERS[type](given);
-    if (value === undefined)
+    if (value === undefined) {
+      const hint = !isBag && isShape(given) ? ' To keep shapes in it, register it with "holdsShapes": true.' : '';
       throw new RecordFault(
-        `must ${isBag ? 'hold only items that are' : 'be'} ${EXPECTED[type]}, not ${show(given)}.`,
+        `must ${isBag ? 'hold only items that are' : 'be'} ${EXPECTED[type]}, not ${show(given)}.${hint}`,
         name,
       );
+    }
     if (typeof value !== 'bigint') return value;
     if (fitsInt64(value)) return narrow(value);
     if (String(Number(value)) === String(value)) return Number(value);

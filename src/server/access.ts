@@ -11,7 +11,7 @@ export interface AccessOptions {
   readonly adminToken?: string;
   /** Guards reading. */
   readonly queryToken?: string;
-  /** The other sites whose pages may call the server, such as `https://example.com`. `*` is any. */
+  /** The other sites whose pages may call the server, such as `https://example.com`. `*` is any, and `null` a page opened from disk. */
   readonly allowOrigins?: readonly string[];
 }
 
@@ -19,6 +19,9 @@ export type Role = 'anyone' | 'reader' | 'admin';
 
 /** A browser cannot add a header to a socket, so the token may travel as a subprotocol, in hexadecimal. */
 const TOKEN_PROTOCOL = /(?:^|,)\s*token\.([\da-f]+)/;
+
+/** The origin of a page opened from disk. Any site can give a sandboxed frame this origin too. */
+const FROM_DISK = 'null';
 
 const digestOf = (token: string): Buffer => createHash('sha256').update(token).digest();
 const urlOf = (text: string): URL | undefined => (URL.canParse(text) ? new URL(text) : undefined);
@@ -50,7 +53,7 @@ function tokenOf({ headers, url = '' }: IncomingMessage): string | undefined {
 
 function originOf(text: string): string {
   const url = urlOf(text);
-  if (text === '*') return text;
+  if (text === '*' || text === FROM_DISK) return text;
   if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`)
     throw badRequest(`${show(text)} is not an origin, such as https://example.com or http://localhost:5173.`);
   return url.origin;
@@ -59,6 +62,7 @@ function originOf(text: string): string {
 /** Decides who may use a route: by token, and for a browser by the site that its page is from. */
 export class Access {
   readonly origins: readonly string[];
+  readonly #allowsFromDisk: boolean;
   readonly #admin?: Buffer;
   readonly #query?: Buffer;
 
@@ -72,14 +76,20 @@ export class Access {
     [this.#admin, this.#query] = [adminToken, queryToken].map((token) =>
       token ? digestOf(token) : undefined,
     );
-    this.origins = allowOrigins.map(originOf);
+    this.origins = allowOrigins.map(originOf).filter((origin) => origin !== FROM_DISK);
+    this.#allowsFromDisk = allowOrigins.includes(FROM_DISK);
   }
 
   /** The request's origin, if it is another site's that is allowed. */
   allowedOrigin({ headers: { origin } }: IncomingMessage): string | undefined {
-    return origin !== undefined && (this.origins.includes(origin) || this.origins.includes('*'))
-      ? origin
-      : undefined;
+    return origin !== undefined && (this.origins.includes(origin) || this.#blanketFor(origin)) ? origin : undefined;
+  }
+
+  /** The allowed origin that lets a page in without telling whose it is. */
+  #blanketFor(origin?: string): string | undefined {
+    if (this.origins.includes('*')) return '*';
+    // Some browsers send `file://` when they open a socket.
+    return this.#allowsFromDisk && (origin === FROM_DISK || origin === 'file://') ? FROM_DISK : undefined;
   }
 
   check(request: IncomingMessage, role: Role): void {
@@ -112,7 +122,8 @@ export class Access {
       (page.host === urlOf(`${page.protocol}//${host}`)?.host || this.origins.includes(page.origin))
     )
       return;
-    if (!this.origins.includes('*'))
+    const blanket = this.#blanketFor(origin);
+    if (!blanket)
       throw new DewberryError(
         'forbidden',
         `A page from ${origin ? show(origin) : 'another site'} may not call this server. See --allow-origin.`,
@@ -120,7 +131,7 @@ export class Access {
     if (role === 'admin' && !this.#admin)
       throw new DewberryError(
         'forbidden',
-        'With --allow-origin *, other sites may only read, unless there is an --admin-token.',
+        `With --allow-origin ${blanket}, other sites may only read, unless there is an --admin-token.`,
       );
   }
 

@@ -1,6 +1,7 @@
 import { pipeline } from 'node:stream/promises';
 import type { Dewberry } from '../core/dewberry.js';
 import { check } from '../dsl/check.js';
+import { withoutNulls } from '../dsl/nulls.js';
 import { deregistrationSchema, refreshSchema, registrationSchema } from '../dsl/registration.js';
 import type { RefreshRange } from '../dsl/registration.js';
 import { deletionSchema, viewSchema } from '../dsl/request.js';
@@ -19,7 +20,7 @@ export function adminRoutes(dewberry: Dewberry, { registry }: Metrics): Route[] 
       summary: 'Registers a dataset. On a database server, a missing schema is inferred.',
       body: registration,
       async handle(call) {
-        const { dataset, schema: given } = check(registration, await call.json());
+        const { dataset, schema: given } = check(registration, withoutNulls(await call.json()));
         const schema = given ?? (await dewberry.inferSchema(dataset));
         await dewberry.register({ dataset, schema });
         return { registered: dataset, ...(!given && { schema }) };
@@ -43,7 +44,7 @@ export function adminRoutes(dewberry: Dewberry, { registry }: Metrics): Route[] 
       summary: 'Deletes the records that pass every filter.',
       body: deletionSchema,
       async handle(call) {
-        const { filter } = check(deletionSchema, await call.json());
+        const { filter } = check(deletionSchema, withoutNulls(await call.json()));
         return { deleted: await dewberry.delete(call.request.params.name!, filter) };
       },
     },
@@ -65,7 +66,7 @@ export function adminRoutes(dewberry: Dewberry, { registry }: Metrics): Route[] 
       summary: 'Declares a view.',
       body: viewSchema,
       async handle(call) {
-        const declaration = check(viewSchema, await call.json());
+        const declaration = check(viewSchema, withoutNulls(await call.json()));
         await dewberry.createView(declaration);
         return { declared: declaration.name };
       },

@@ -3,7 +3,7 @@ import type { Json, JsonObject } from '../base/json.js';
 import { Catalog } from '../catalog/catalog.js';
 import { badRequest } from '../dsl/check.js';
 import { withSerials } from '../engines/engine.js';
-import type { DatasetDefinition, Items, Snapshot, Staged } from '../engines/engine.js';
+import type { DatasetDefinition, Items, Snapshot, Staged, Stored } from '../engines/engine.js';
 import { checked, numbered } from '../ingest/records.js';
 import type { Checking } from '../ingest/records.js';
 import { path, scan, select, variable } from '../sqlpp/build.js';
@@ -14,6 +14,7 @@ import type { DatasetEntry } from './definitions.js';
 import type { Host, Session } from './host.js';
 import { PlannedQuery } from './queries.js';
 import { storedRecords } from './reading.js';
+import { makeRoomForShapes } from './shapes.js';
 import { declaredBy } from './storage.js';
 
 const SERIALS_AT_ONCE = 500_000;
@@ -32,7 +33,7 @@ export interface Target {
   readonly isRegistered: boolean;
 }
 
-export function targetOf(snapshot: Snapshot, name: string): Target {
+export function targetOf(snapshot: Stored, name: string): Target {
   const [entry, definition] = [new Definitions(snapshot).find('dataset', name), snapshot.datasets.get(name)];
   if (entry?.adapter) throw badRequest(`${name} is an external dataset, which cannot be changed.`);
   if (!definition) throw notFound('dataset', name, snapshot.datasets.keys());
@@ -66,13 +67,34 @@ export async function stage(
   }
 }
 
-async function store(
+/** Starts again whenever the records show that a field holds shapes, since that changes the dataset's columns. */
+async function stageWithShapes(
   { host, signal }: Session,
   target: Target,
-  records: AsyncIterable<Json[]>,
+  records: () => AsyncIterable<Json[]>,
+): Promise<[Target, Staged]> {
+  const { name } = target.definition;
+  let last: Json[] = [];
+  async function* noted(): AsyncGenerator<Json[]> {
+    for await (last of records()) yield last;
+  }
+  for (let current = target; ; current = targetOf(host.engine, name)) {
+    try {
+      return [current, await stage(host, current, noted(), signal)];
+    } catch (error) {
+      if (signal.aborted || !(await makeRoomForShapes(host, name, last))) throw error;
+    }
+  }
+}
+
+async function store(
+  session: Session,
+  given: Target,
+  records: () => AsyncIterable<Json[]>,
   replaces: boolean,
 ): Promise<number> {
-  const staged = await stage(host, target, records, signal);
+  const { host, signal } = session;
+  const [target, staged] = await stageWithShapes(session, given, records);
   try {
     return await host.writing(async (writer) => {
       const { written, replaced } = await writer.upsert(target.definition, staged);
@@ -95,7 +117,8 @@ async function insert(
   change: Change & { kind: 'insert' | 'upsert' },
 ): Promise<Changed> {
   const { query, returning, as = change.name.at(-1)! } = change;
-  const records = new PlannedQuery(session, snapshot, query).batches(target.entry);
+  const planned = new PlannedQuery(session, snapshot, query);
+  const records = (): AsyncIterable<Json[]> => planned.batches(target.entry);
   if (!returning) return { count: await store(session, target, records, change.kind === 'upsert') };
   const kept: Json[][] = [];
   const inserted: Items = { type: target.entry.type, batches: () => replayed(kept) };
@@ -105,9 +128,9 @@ async function insert(
     select(returning, { from: [scan(variable(INSERTED), as)] }),
     new Map([[INSERTED, inserted]]),
   );
-  for await (const batch of records) kept.push(batch);
+  for await (const batch of records()) kept.push(batch);
   return {
-    count: await store(session, target, replayed(kept), change.kind === 'upsert'),
+    count: await store(session, target, () => replayed(kept), change.kind === 'upsert'),
     results: results.batches(),
   };
 }
@@ -152,7 +175,7 @@ export async function runChange(session: Session, snapshot: Snapshot, change: Ch
     count: await store(
       session,
       target,
-      storedRecords(session.host, change.adapter, target.entry, session.signal),
+      () => storedRecords(session.host, change.adapter, target.entry, session.signal),
       false,
     ),
   };

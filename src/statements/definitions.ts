@@ -18,22 +18,46 @@ export interface FeedEntry {
   readonly type?: ObjectType;
   readonly datasets: readonly string[];
   readonly isRunning: boolean;
-  /** For each file, how many of its records are stored. */
-  readonly progress?: Readonly<Record<string, number>>;
+  /** How far each file is stored. The first release kept only a count of its records. */
+  readonly progress?: Readonly<Record<string, FilePosition | number>>;
 }
+
+/** The bytes at the start of a file that a feed has read, and what tells whether they are still the same. */
+export interface FileMark {
+  readonly length: number;
+  /** CRC-32 of all those bytes, and of a few at either end. */
+  readonly checksum: number;
+  readonly edges: number;
+  readonly inode: string;
+}
+
+export interface FilePosition {
+  /** A byte at which a record begins, its line, and how many records from there on are stored. */
+  readonly offset: number;
+  readonly line: number;
+  readonly records: number;
+  readonly mark?: FileMark;
+  /** The file's inode, size and time of change, once nothing in it is left to read. */
+  readonly stamp?: string;
+}
+
+export type StoredFunction = FunctionText & { readonly dataverse: string };
 
 interface Entries {
   dataverse: true;
   type: Type;
   dataset: DatasetEntry;
   index: { readonly dataset: string; readonly textField?: Name };
-  function: FunctionText & { readonly dataverse: string };
+  function: StoredFunction;
   feed: FeedEntry;
 }
 
 export type EntryKind = keyof Entries;
 
-const keyOf = (kind: EntryKind, name: string): string => `sqlpp ${kind}:${name}`;
+export const keyOf = (kind: EntryKind, name: string): string => `sqlpp ${kind}:${name}`;
+
+export const functionKey = (name: string, arity: number): string =>
+  `${name.replace(/[^.]*$/, (own) => own.toLowerCase().replaceAll('-', '_'))}@${arity}`;
 
 /** What is in the default dataverse goes by its own name alone, as it does in a JSON query. */
 export function fullName(name: Name, dataverse: string): string {

@@ -7,16 +7,14 @@ import { parse } from '../sqlpp/parser/queries.js';
 import { print } from '../sqlpp/printer.js';
 import type { Expr } from '../sqlpp/tree.js';
 import { fromStored } from '../sqlpp/values/types.js';
-import { Definitions, fullName, notFound } from './definitions.js';
+import { Definitions, fullName, functionKey, notFound } from './definitions.js';
 import type { DatasetEntry } from './definitions.js';
 import type { Session } from './host.js';
+import { isMetadata, metadataItems } from './metadata.js';
 import { outputsOf } from './output.js';
 import { planOf } from './plan.js';
 import type { Plan } from './plan.js';
 import { storedRecords } from './reading.js';
-
-export const functionKey = (name: string, arity: number): string =>
-  `${name.replace(/[^.]*$/, (own) => own.toLowerCase().replaceAll('-', '_'))}@${arity}`;
 
 function namesIn(
   { declared, parameters }: Session,
@@ -28,7 +26,7 @@ function namesIn(
     name.startsWith('dewberry.') &&
     snapshot.prepare({ kind: 'dataset', name }, () => undefined) !== undefined;
   const exists = (name: string): boolean =>
-    snapshot.datasets.has(name) || definitions.find('dataset', name) !== undefined || isView(name);
+    snapshot.datasets.has(name) || definitions.find('dataset', name) !== undefined || isMetadata(name) || isView(name);
   return {
     parameters,
     dataset: (steps, dataverse) =>
@@ -64,7 +62,7 @@ export class PlannedQuery {
       prepare: (part) => snapshot.prepare(part, (dataset) => definitions.find('dataset', dataset)?.type),
       outside(dataset) {
         const entry = definitions.find('dataset', dataset);
-        if (!entry?.adapter) return given.get(dataset);
+        if (!entry?.adapter) return given.get(dataset) ?? metadataItems(snapshot, dataset);
         return {
           type: entry.type,
           batches: (signal) => storedRecords(session.host, entry.adapter!, entry, signal),

@@ -6,10 +6,10 @@ import type { CreateDataset, Name, SchemaChange, TypeExpr } from '../sqlpp/state
 import { primitiveNamed } from '../sqlpp/values/construct.js';
 import { fieldTypeAt, isObjectType } from '../sqlpp/values/types.js';
 import type { ObjectType, Type } from '../sqlpp/values/types.js';
-import { dataverseOf, DEFAULT_DATAVERSE, Definitions, fullName, notFound, setEntry } from './definitions.js';
+import { dataverseOf, DEFAULT_DATAVERSE, Definitions, fullName, functionKey, notFound, setEntry } from './definitions.js';
 import type { EntryKind } from './definitions.js';
 import { checkFeed } from './feeds/adapters.js';
-import { functionKey } from './queries.js';
+import { METADATA } from './metadata.js';
 import { checkLocal } from './reading.js';
 import { definitionOf, indexOfPath } from './storage.js';
 
@@ -20,6 +20,7 @@ const CONTENTS = ['feed', 'dataset', 'function', 'type'] as const;
 export function hasDataverse(definitions: Definitions, datasets: Iterable<string>, name: string): boolean {
   return (
     name === DEFAULT_DATAVERSE ||
+    name === METADATA ||
     !!definitions.find('dataverse', name) ||
     [...datasets].some((dataset) => dataverseOf(dataset) === name)
   );

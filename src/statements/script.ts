@@ -8,10 +8,10 @@ import { parse } from '../sqlpp/parser/queries.js';
 import type { Action, Script } from '../sqlpp/statements.js';
 import { fromJson } from '../sqlpp/values/json.js';
 import { runChange } from './changes.js';
-import { DEFAULT_DATAVERSE, Definitions, fullName, notFound } from './definitions.js';
+import { DEFAULT_DATAVERSE, Definitions, fullName, functionKey, notFound } from './definitions.js';
 import type { Feeds } from './feeds/feeds.js';
 import type { Host, Session } from './host.js';
-import { functionKey, PlannedQuery } from './queries.js';
+import { PlannedQuery } from './queries.js';
 import { hasDataverse, SchemaChanger } from './schema-changes.js';
 
 export interface ScriptOptions {
