@@ -36,7 +36,8 @@ export function resolveAppend(
   if (field !== undefined) at('field', () => fields.selected(field));
   const [expr, kind] = at('definition', () => {
     const inlined = withFunctionsInlined(parse(definition), metadata);
-    if (sizeOf(inlined) > MAX_NODES) throw badRequest('With the functions that it calls, this definition is too large.');
+    if (sizeOf(inlined) > MAX_NODES)
+      throw badRequest('With the functions that it calls, this definition is too large.');
     const parsed = withCanonicalNames(inlined, window !== undefined);
     const kind = kindOf(parsed, fields);
     const bound = bind(parsed, fields, window);

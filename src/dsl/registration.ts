@@ -82,7 +82,8 @@ export const VALUE_TYPES: Record<ScalarType, ValueType> = {
   Point: 'point',
 };
 
-export const holdsShapes = (field: FieldSchema): boolean => 'holdsShapes' in field && field.holdsShapes === true;
+export const holdsShapes = (field: FieldSchema): boolean =>
+  'holdsShapes' in field && field.holdsShapes === true;
 
 export function datasetOf({ dataset: name, schema }: Registration): Dataset {
   if (name.startsWith('dewberry.'))

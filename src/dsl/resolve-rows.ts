@@ -102,7 +102,8 @@ function appendAndLookUp({ append = [], lookup = [] }: QuerySpec, scope: Scope, 
         scope.add(at(`append[${i}]`, () => resolveAppend(spec, scope.fields, find.metadata)));
         waiting.delete(i);
       } catch (error) {
-        if (!(error instanceof DewberryError && error.code === 'unknown_field' && mayWait(spec.as))) throw error;
+        if (!(error instanceof DewberryError && error.code === 'unknown_field' && mayWait(spec.as)))
+          throw error;
       }
     }
   };

@@ -159,7 +159,9 @@ function sortKey(term: string, fields: Fields): SortKey {
 
 function distinctKeys(keys: readonly SortKey[]): SortKey[] {
   const seen = new Set<Expr>();
-  return keys.filter(({ field }) => !field.isBag && !field.holdsShapes && !seen.has(field.expr) && seen.add(field.expr));
+  return keys.filter(
+    ({ field }) => !field.isBag && !field.holdsShapes && !seen.has(field.expr) && seen.add(field.expr),
+  );
 }
 
 function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
@@ -172,11 +174,7 @@ function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
 }
 
 function listedFields(names: readonly string[], fields: Fields): Field[] {
-  return [
-    ...new Set(
-      mapAt('select.field', names, (name) => fields.selected(name)).flat(),
-    ),
-  ];
+  return [...new Set(mapAt('select.field', names, (name) => fields.selected(name)).flat())];
 }
 
 function totalOfResult(spec: AggregateSpec, fields: Fields): Pick<Query, 'shown' | 'output' | 'total'> {

@@ -3,9 +3,9 @@ import { parse } from '../sqlpp/parser/queries.js';
 import type { Expr } from '../sqlpp/tree.js';
 import { canonicalName } from '../sqlpp/functions/index.js';
 import { mapChildren } from '../sqlpp/walk.js';
-import { DEFAULT_DATAVERSE, fullName, functionKey, keyOf } from '../statements/definitions.js';
-import type { StoredFunction } from '../statements/definitions.js';
 import { badRequest } from './check.js';
+import { DEFAULT_DATAVERSE, entryKey, fullName, functionKey } from './stored-names.js';
+import type { StoredFunction } from './stored-names.js';
 
 /** Reads an entry of the middleware's own state. */
 export type MetadataReader = (key: string) => unknown;
@@ -27,7 +27,9 @@ export function withFunctionsInlined(definition: Expr, metadata: MetadataReader 
     const { dataverse, callers, args } = body;
     if (expr.kind === 'variable' && args) {
       if (args.has(expr.name)) return args.get(expr.name)!;
-      throw badRequest(`The function ${callers.at(-1)} reads ${show(expr.name)}, and a definition may read no dataset.`);
+      throw badRequest(
+        `The function ${callers.at(-1)} reads ${show(expr.name)}, and a definition may read no dataset.`,
+      );
     }
     const inner = mapChildren(expr, (child) => inline(child, body));
     if (inner.kind !== 'call' || inner.over) return inner;
@@ -35,10 +37,11 @@ export function withFunctionsInlined(definition: Expr, metadata: MetadataReader 
 
     const name = fullName([inner.name], inner.dataverse ?? dataverse);
     const key = functionKey(name, inner.args.length);
-    const stored = metadata?.(keyOf('function', key)) as StoredFunction | undefined;
+    const stored = metadata?.(entryKey('function', key)) as StoredFunction | undefined;
     if (!stored) return inner;
     if (callers.includes(key)) throw badRequest(`The function ${name} calls itself, which is not supported.`);
-    if (++calls > MOST_CALLS) throw badRequest('With the functions that it calls, this definition is too large.');
+    if (++calls > MOST_CALLS)
+      throw badRequest('With the functions that it calls, this definition is too large.');
     return inline(parse(stored.body), {
       dataverse: stored.dataverse,
       callers: [...callers, key],

@@ -22,12 +22,17 @@ function readTime(value: unknown): string | undefined {
   return isCanonical ? value : formatTime(time);
 }
 
-const isPoint = (value: unknown): boolean => Array.isArray(value) && value.length === 2 && value.every(isNumeric);
+const isPoint = (value: unknown): boolean =>
+  Array.isArray(value) && value.length === 2 && value.every(isNumeric);
 
 /** Whether this is the JSON of a line, rectangle, polygon, circle, geometry or interval, which no datatype fits. */
 export function isShape(value: Json | undefined): boolean {
   if (!Array.isArray(value))
-    return (getPath(value, ['interval', 'start']) ?? getPath(value, ['coordinates']) ?? getPath(value, ['geometries'])) !== undefined;
+    return (
+      (getPath(value, ['interval', 'start']) ??
+        getPath(value, ['coordinates']) ??
+        getPath(value, ['geometries'])) !== undefined
+    );
   return value.length >= 2 && isPoint(value[0]) && (value.every(isPoint) || isNumeric(value[1]));
 }
 

@@ -90,7 +90,8 @@ function fieldConformer({ path, type, isBag }: DeclaredField): Conformer {
   const item: Conformer = (given) => {
     const value = READERS[type](given);
     if (value === undefined) {
-      const hint = !isBag && isShape(given) ? ' To keep shapes in it, register it with "holdsShapes": true.' : '';
+      const hint =
+        !isBag && isShape(given) ? ' To keep shapes in it, register it with "holdsShapes": true.' : '';
       throw new RecordFault(
         `must ${isBag ? 'hold only items that are' : 'be'} ${EXPECTED[type]}, not ${show(given)}.${hint}`,
         name,

@@ -19,7 +19,7 @@ const SAMPLE_LINES = 400;
 const SURE = 40;
 const CHECKED_BYTES = 1 << 20;
 
-function wideEncodingOf(head: Buffer): string | undefined {
+export function wideEncodingOf(head: Buffer): string | undefined {
   const marked = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark));
   if (marked) return marked[1];
   // Without a mark, UTF-16 shows in the zero halves of its delimiters and digits.
@@ -35,7 +35,7 @@ function wideEncodingOf(head: Buffer): string | undefined {
 }
 
 /** The length of UTF-8 without a last character that may be cut short. */
-function wholeLength(bytes: Buffer): number {
+export function wholeLength(bytes: Buffer): number {
   let end = bytes.length;
   while (end > 0 && bytes.length - end < 4 && bytes[end - 1]! >= 0x80 && bytes[--end]! < 0xc0);
   return end;
@@ -87,7 +87,7 @@ async function unusualLines(source: Bytes): Promise<{ lines: Buffer[]; firstBad:
   return { lines, firstBad };
 }
 
-async function guessCodePage(source: Bytes): Promise<{ encoding: string; note: string }> {
+export async function guessCodePage(source: Bytes): Promise<{ encoding: string; note: string }> {
   const { lines, firstBad } = await unusualLines(source);
   const fix = 'Name its encoding with --encoding, such as --encoding windows-1252.';
   if (lines.filter((line) => isUtf8(line)).length * 3 >= lines.length) {

@@ -58,6 +58,37 @@ export interface Row<T = Json> {
   readonly value?: T;
   readonly fault?: string;
   readonly text?: string;
+  /** Whether the fault is its size. `text` is then only its start. */
+  readonly isTooLarge?: boolean;
+}
+
+export interface ScanOptions {
+  readonly mostRecordBytes?: number;
+  /** The number of the first line, where the text is not the start of its file. */
+  readonly line?: number;
+}
+
+/** Finds records in text that comes in chunks, cut anywhere. */
+export interface Scanner<T> {
+  readonly line: number;
+  /** Whether a new scanner could go on from here. */
+  readonly isBetweenRecords: boolean;
+  /** The rows that `chunk` completes. */
+  scan(chunk: string): Row<T>[];
+  /** The rows that are left. With `isCut`, more text was due, so a record must show that it is whole. */
+  end(isCut?: boolean): Row<T>[];
+}
+
+export async function* scanned<T>(
+  chunks: AsyncIterable<string> | Iterable<string>,
+  scanner: Scanner<T>,
+): AsyncGenerator<Row<T>[]> {
+  for await (const chunk of chunks) yield scanner.scan(chunk);
+  yield scanner.end();
+}
+
+export function rowError({ fault, isTooLarge }: Row<unknown>, place: string): DewberryError {
+  return new DewberryError(isTooLarge ? 'too_large' : 'bad_record', `${place}: ${fault}`);
 }
 
 export function chunksOf(source: Bytes): AsyncIterable<Buffer> | Iterable<Buffer> {

@@ -10,7 +10,7 @@ import { Profile } from './inference/profile.js';
 import { readingsFor } from './inference/readings.js';
 import type { Readings } from './inference/readings.js';
 import { inferSchema } from './inference/schema.js';
-import { badFile } from './input.js';
+import { badFile, rowError } from './input.js';
 import type { Input, ReadingOptions } from './input.js';
 import { checked } from './records.js';
 import type { Checking } from './records.js';
@@ -28,6 +28,7 @@ export interface LoadOptions extends ReadingOptions {
   readonly infer?: boolean;
   /** Takes the rows that cannot be stored, so that the rest are. */
   readonly onBadRows?: Checking['onBadRows'];
+  readonly mostRecordBytes?: number;
   readonly onProgress?: (phase: string, share?: number) => void;
   readonly signal?: AbortSignal;
 }
@@ -181,8 +182,10 @@ export class Loader {
       await naming(name, async () => {
         for await (const rows of source.rows(onBytes)) {
           this.options.signal?.throwIfAborted();
-          for (const { place, value, fault } of rows) {
-            if (fault && !this.options.onBadRows && !this.known) throw badFile(`${unit} ${place}: ${fault}`);
+          for (const row of rows) {
+            const { place, value, fault, isTooLarge } = row;
+            if (fault && !this.options.onBadRows && (isTooLarge || !this.known))
+              throw rowError(row, `${unit} ${place}`);
             profile.add(value, () => `${unit.toLowerCase()} ${place}${name ? ` of ${name}` : ''}`);
           }
           if (profile.rows >= last) break;

@@ -4,6 +4,7 @@ import { stringifyJson } from '../base/json.js';
 import type { Json, JsonObject } from '../base/json.js';
 import type { DatasetDefinition } from '../engines/engine.js';
 import { conformerOf, RecordFault } from './conform.js';
+import { rowError } from './input.js';
 import type { Row } from './input.js';
 
 const BATCH_SIZE = 2000;
@@ -54,7 +55,9 @@ export async function* checked(
   const conform = conformerOf(definition);
   for await (const rows of batches) {
     const [records, bad] = [[] as JsonObject[], [] as BadRow[]];
-    for (const { place, value = null, fault, text } of rows) {
+    for (const row of rows) {
+      const { place, value = null, fault, text } = row;
+      if (fault && !onBadRows) throw rowError(row, `${unit} ${place}`);
       try {
         if (fault) throw new RecordFault(fault);
         records.push(conform(respell(value)));

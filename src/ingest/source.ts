@@ -13,7 +13,7 @@ import type { Layout } from './formats/csv.js';
 import { featuresOffset, recordOfFeature } from './formats/geojson.js';
 import { objectRows, parseWithNaN } from './formats/objects.js';
 import { badFile, chunksOf, headOf } from './input.js';
-import type { Bytes, Format, Input, ReadingOptions, Row } from './input.js';
+import type { Bytes, Format, Input, ReadingOptions, Row, ScanOptions } from './input.js';
 import { numbered } from './records.js';
 import type { Scratch } from './scratch.js';
 
@@ -42,7 +42,7 @@ export interface Source {
 }
 
 export interface Opening {
-  readonly options: ReadingOptions & { readonly infer?: boolean };
+  readonly options: ReadingOptions & Pick<ScanOptions, 'mostRecordBytes'> & { readonly infer?: boolean };
   readonly scratch: Scratch;
   readonly notes: Set<string>;
   /** Gives columns the spelling that the dataset or an earlier file has for them. */
@@ -124,9 +124,10 @@ export async function openSource(
   if (utf8 !== bytes) ({ head, size } = await headOf(utf8, HEAD_BYTES));
   const start = head.toString().replace(/^\ufeff+/, '');
   const common = { name, size, unit: 'Line' } as const;
+  const limit = { mostRecordBytes: options.mostRecordBytes };
   switch (input.format ?? textFormatOf(start, name)) {
     case 'adm':
-      return { ...common, rows: (onBytes) => objectRows(textOf(utf8, onBytes), parseAdm) };
+      return { ...common, rows: (onBytes) => objectRows(textOf(utf8, onBytes), parseAdm, limit) };
     case 'csv': {
       const found = layoutOf(start, size <= HEAD_BYTES, options.delimiter, notes);
       const { head: tail } = await headOf(utf8, TAIL_BYTES, Math.max(0, size - TAIL_BYTES));
@@ -135,14 +136,15 @@ export async function openSource(
       const layout = { ...found, footer, names: rename(found.names) };
       const native =
         'file' in utf8 && !layout.isPadded && !footer ? { file: utf8.file, csv: layout } : undefined;
-      return { ...common, layout, native, rows: (onBytes) => csvRows(textOf(utf8, onBytes), layout) };
+      return { ...common, layout, native, rows: (onBytes) => csvRows(textOf(utf8, onBytes), layout, limit) };
     }
     default: {
       const parse = options.infer ? parseWithNaN : parseJson;
       const skip = start.includes('"features"') ? featuresOffset(start) : undefined;
       return {
         ...common,
-        rows: (onBytes) => objectRows(textOf(utf8, onBytes), (text) => recordOfFeature(parse(text)), skip),
+        rows: (onBytes) =>
+          objectRows(textOf(utf8, onBytes), (text) => recordOfFeature(parse(text)), { ...limit, skip }),
       };
     }
   }

@@ -82,7 +82,9 @@ export class Access {
 
   /** The request's origin, if it is another site's that is allowed. */
   allowedOrigin({ headers: { origin } }: IncomingMessage): string | undefined {
-    return origin !== undefined && (this.origins.includes(origin) || this.#blanketFor(origin)) ? origin : undefined;
+    return origin !== undefined && (this.origins.includes(origin) || this.#blanketFor(origin))
+      ? origin
+      : undefined;
   }
 
   /** The allowed origin that lets a page in without telling whose it is. */

@@ -37,11 +37,8 @@ export function targetOf(snapshot: Stored, name: string): Target {
   const [entry, definition] = [new Definitions(snapshot).find('dataset', name), snapshot.datasets.get(name)];
   if (entry?.adapter) throw badRequest(`${name} is an external dataset, which cannot be changed.`);
   if (!definition) throw notFound('dataset', name, snapshot.datasets.keys());
-  return {
-    definition,
-    entry: entry ?? { type: declaredBy(definition) },
-    isRegistered: new Catalog(snapshot).has(name),
-  };
+  const isRegistered = new Catalog(snapshot).has(name);
+  return { definition, entry: entry ?? { type: declaredBy(definition, isRegistered) }, isRegistered };
 }
 
 /** Records that fit their type must still fit the dataset's registration, if it has one. */

@@ -1,9 +1,11 @@
 import { DewberryError, didYouMean } from '../base/errors.js';
+import { DEFAULT_DATAVERSE, entryKey } from '../dsl/stored-names.js';
+import type { StoredFunction } from '../dsl/stored-names.js';
 import type { Stored, Transaction } from '../engines/engine.js';
-import type { Adapter, FunctionText, Name } from '../sqlpp/statements.js';
+import type { Adapter, Name } from '../sqlpp/statements.js';
 import type { ObjectType, Type } from '../sqlpp/values/types.js';
 
-export const DEFAULT_DATAVERSE = 'Default';
+export { DEFAULT_DATAVERSE, fullName, functionKey } from '../dsl/stored-names.js';
 
 export interface DatasetEntry {
   readonly type: ObjectType;
@@ -41,8 +43,6 @@ export interface FilePosition {
   readonly stamp?: string;
 }
 
-export type StoredFunction = FunctionText & { readonly dataverse: string };
-
 interface Entries {
   dataverse: true;
   type: Type;
@@ -53,17 +53,6 @@ interface Entries {
 }
 
 export type EntryKind = keyof Entries;
-
-export const keyOf = (kind: EntryKind, name: string): string => `sqlpp ${kind}:${name}`;
-
-export const functionKey = (name: string, arity: number): string =>
-  `${name.replace(/[^.]*$/, (own) => own.toLowerCase().replaceAll('-', '_'))}@${arity}`;
-
-/** What is in the default dataverse goes by its own name alone, as it does in a JSON query. */
-export function fullName(name: Name, dataverse: string): string {
-  const steps = name.length > 1 ? name : [dataverse, ...name];
-  return steps.slice(steps[0] === DEFAULT_DATAVERSE ? 1 : 0).join('.');
-}
 
 export function dataverseOf(name: string): string {
   return name.slice(0, Math.max(0, name.lastIndexOf('.'))) || DEFAULT_DATAVERSE;
@@ -79,7 +68,7 @@ export class Definitions {
   constructor(private readonly reader: Stored) {}
 
   find<K extends EntryKind>(kind: K, name: string): Entries[K] | undefined {
-    return this.reader.metadata.get(keyOf(kind, name)) as Entries[K] | undefined;
+    return this.reader.metadata.get(entryKey(kind, name)) as Entries[K] | undefined;
   }
 
   get<K extends EntryKind>(kind: K, name: string): Entries[K] {
@@ -89,7 +78,7 @@ export class Definitions {
   }
 
   names(kind: EntryKind): string[] {
-    const prefix = keyOf(kind, '');
+    const prefix = entryKey(kind, '');
     return [...this.reader.metadata.keys()]
       .filter((key) => key.startsWith(prefix))
       .map((key) => key.slice(prefix.length));
@@ -103,5 +92,5 @@ export function setEntry<K extends EntryKind>(
   name: string,
   entry: Entries[K] | undefined,
 ): void {
-  transaction.setMetadata(keyOf(kind, name), entry);
+  transaction.setMetadata(entryKey(kind, name), entry);
 }

@@ -1,3 +1,4 @@
+import type { Limits } from '../base/limits.js';
 import type { Writer } from '../catalog/writer.js';
 import type { Engine } from '../engines/engine.js';
 import type { UserFunction } from '../sqlpp/bind/scope.js';
@@ -8,6 +9,7 @@ import type { Evaluators } from './evaluator/pool.js';
 export interface Host {
   readonly engine: Engine;
   readonly evaluators: Evaluators;
+  readonly limits: Limits;
   readonly scratch: string;
   /** The one folder whose files statements may read. */
   readonly importDir?: string;

@@ -26,7 +26,10 @@ function namesIn(
     name.startsWith('dewberry.') &&
     snapshot.prepare({ kind: 'dataset', name }, () => undefined) !== undefined;
   const exists = (name: string): boolean =>
-    snapshot.datasets.has(name) || definitions.find('dataset', name) !== undefined || isMetadata(name) || isView(name);
+    snapshot.datasets.has(name) ||
+    definitions.find('dataset', name) !== undefined ||
+    isMetadata(name) ||
+    isView(name);
   return {
     parameters,
     dataset: (steps, dataverse) =>

@@ -6,8 +6,9 @@ import { parquetRecords } from '../engines/parquet.js';
 import { parseAdmValue } from '../ingest/formats/adm.js';
 import { CsvScanner, isBlank } from '../ingest/formats/csv.js';
 import type { CsvRecord } from '../ingest/formats/csv.js';
-import { objectRows } from '../ingest/formats/objects.js';
-import type { Row } from '../ingest/input.js';
+import { ObjectScanner } from '../ingest/formats/objects.js';
+import { rowError, scanned } from '../ingest/input.js';
+import type { Row, Scanner, ScanOptions } from '../ingest/input.js';
 import { numbered } from '../ingest/records.js';
 import { Scratch } from '../ingest/scratch.js';
 import { textIn } from '../ingest/source.js';
@@ -58,38 +59,70 @@ function cellValue(cell: string, { type, isOptional }: FieldType, { null: nullTe
 }
 
 /** The cells of a line are the fields of the type, in order. As in AsterixDB, any after those are not read. */
-async function* delimitedRows(
-  chunks: AsyncIterable<string>,
-  options: Options,
-  { type, generatedKey }: DatasetEntry,
-): Rows {
-  const fields = type.fields.filter(({ name }) => name !== generatedKey?.join('.'));
-  const scanner = new CsvScanner(options.delimiter ?? (options.format?.toLowerCase() === 'tsv' ? '\t' : ','));
-  let hasHeader = options.header?.toLowerCase() === 'true';
-  const rowsOf = (records: CsvRecord[]): Row<Value>[] =>
-    records
-      .filter(({ text }) => !isBlank(text) && !(hasHeader && !(hasHeader = false)))
-      .map(({ line: place, cells, text, fault }) => {
-        if (fault || cells.length < fields.length)
-          return {
-            place,
-            text,
-            fault: fault ?? `it has ${cells.length} cells, but the type has ${fields.length} fields.`,
-          };
+class DelimitedScanner implements Scanner<Value> {
+  readonly #csv: CsvScanner;
+  readonly #fields: readonly FieldType[];
+  #awaitsHeader: boolean;
+
+  constructor(
+    private readonly options: Options,
+    { type, generatedKey }: DatasetEntry,
+    scanning: ScanOptions,
+  ) {
+    this.#fields = type.fields.filter(({ name }) => name !== generatedKey?.join('.'));
+    this.#csv = new CsvScanner(
+      options.delimiter ?? (options.format?.toLowerCase() === 'tsv' ? '\t' : ','),
+      scanning,
+    );
+    this.#awaitsHeader = options.header?.toLowerCase() === 'true' && this.line === 1;
+  }
+
+  get line(): number {
+    return this.#csv.line;
+  }
+
+  get isBetweenRecords(): boolean {
+    return this.#csv.isBetweenRecords && (!this.#awaitsHeader || this.line === 1);
+  }
+
+  scan(chunk: string): Row<Value>[] {
+    return this.#rowsOf(this.#csv.scan(chunk, false));
+  }
+
+  end(isCut = false): Row<Value>[] {
+    // A mark after the text shows which record, if any, had not reached its line end.
+    const records = this.#csv.scan(isCut ? '\0' : '', true);
+    const last = isCut ? records.pop() : undefined;
+    if (last)
+      records.push({ ...last, text: last.text.slice(0, -1), fault: 'it was cut off before its line end.' });
+    return this.#rowsOf(records);
+  }
+
+  #rowsOf(found: readonly CsvRecord[]): Row<Value>[] {
+    const [fields, records] = [this.#fields, found.filter(({ text }) => !isBlank(text))];
+    if (this.#awaitsHeader && records.shift()) this.#awaitsHeader = false;
+    return records.map(({ line: place, cells, text, fault, isTooLarge }) => {
+      if (fault) return { place, text, fault, isTooLarge };
+      if (cells.length < fields.length)
         return {
           place,
           text,
-          value: fieldsFrom(fields.map((field, i) => [field.name, cellValue(cells[i]!, field, options)])),
+          fault: `it has ${cells.length} cells, but the type has ${fields.length} fields.`,
         };
-      });
-  for await (const chunk of chunks) yield rowsOf(scanner.scan(chunk, false));
-  yield rowsOf(scanner.scan('', true));
+      const value = fieldsFrom(
+        fields.map((field, i) => [field.name, cellValue(cells[i]!, field, this.options)]),
+      );
+      return { place, text, value };
+    });
+  }
 }
 
-export function rowsOfText(chunks: AsyncIterable<string>, options: Options, entry: DatasetEntry): Rows {
+/** For text that starts at `line` of its file. */
+export function scannerOf({ limits }: Host, options: Options, entry: DatasetEntry, line = 1): Scanner<Value> {
+  const scanning = { line, mostRecordBytes: limits.recordBytes };
   return formatOf(options) === 'delimited'
-    ? delimitedRows(chunks, options, entry)
-    : objectRows(chunks, parseAdmValue);
+    ? new DelimitedScanner(options, entry, scanning)
+    : new ObjectScanner(parseAdmValue, scanning);
 }
 
 export async function* rowsOfFile(host: Host, file: string, options: Options, entry: DatasetEntry): Rows {
@@ -100,7 +133,7 @@ export async function* rowsOfFile(host: Host, file: string, options: Options, en
   }
   const scratch = new Scratch(host.scratch);
   try {
-    yield* rowsOfText(await textIn({ file }, options.encoding, scratch), options, entry);
+    yield* scanned(await textIn({ file }, options.encoding, scratch), scannerOf(host, options, entry));
   } finally {
     await scratch.clear();
   }
@@ -117,9 +150,10 @@ export function checkLocal(adapter: Adapter): void {
 }
 
 /** A row as a record of a dataset. An error says where the row was. */
-export function storedRow({ place, value, fault }: Row<Value>, entry: DatasetEntry, source: string): Json {
+export function storedRow(row: Row<Value>, entry: DatasetEntry, source: string): Json {
+  const { place, value, fault } = row;
+  if (fault) throw rowError(row, `${source}, line ${place}`);
   try {
-    if (fault) throw new Error(fault);
     return recordOf(value, entry);
   } catch (error) {
     throw new DewberryError('bad_record', `${source}, line ${place}: ${messageOf(error)}`);

@@ -6,7 +6,15 @@ import type { CreateDataset, Name, SchemaChange, TypeExpr } from '../sqlpp/state
 import { primitiveNamed } from '../sqlpp/values/construct.js';
 import { fieldTypeAt, isObjectType } from '../sqlpp/values/types.js';
 import type { ObjectType, Type } from '../sqlpp/values/types.js';
-import { dataverseOf, DEFAULT_DATAVERSE, Definitions, fullName, functionKey, notFound, setEntry } from './definitions.js';
+import {
+  dataverseOf,
+  DEFAULT_DATAVERSE,
+  Definitions,
+  fullName,
+  functionKey,
+  notFound,
+  setEntry,
+} from './definitions.js';
 import type { EntryKind } from './definitions.js';
 import { checkFeed } from './feeds/adapters.js';
 import { METADATA } from './metadata.js';

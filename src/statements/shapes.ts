@@ -13,14 +13,19 @@ import type { DatasetDefinition, DeclaredField, Reader } from '../engines/engine
 import { call, datasetNamed, path, scan, select } from '../sqlpp/build.js';
 import type { Host } from './host.js';
 
-function fieldsWithShapes({ fields, primaryKey, timeField }: DatasetDefinition, records: readonly Json[]): DeclaredField[] {
+function fieldsWithShapes(
+  { fields, primaryKey, timeField }: DatasetDefinition,
+  records: readonly Json[],
+): DeclaredField[] {
   return fields.filter(
     (field, i) =>
       !field.isBag &&
       !primaryKey.includes(i) &&
       i !== timeField &&
       records.some((record) => isShape(getPath(record, field.path))) &&
-      records.every((record) => isShape(getPath(record, field.path)) || (getPath(record, field.path) ?? null) === null),
+      records.every(
+        (record) => isShape(getPath(record, field.path)) || (getPath(record, field.path) ?? null) === null,
+      ),
   );
 }
 
@@ -53,7 +58,9 @@ export async function registerWithShapes(host: Host, dataset: Dataset): Promise<
 }
 
 async function hasValues(reader: Reader, dataset: string, field: DeclaredField): Promise<boolean> {
-  const counting = select(call('count', path(RECORD, ...field.path)), { from: [scan(datasetNamed(dataset), RECORD)] });
+  const counting = select(call('count', path(RECORD, ...field.path)), {
+    from: [scan(datasetNamed(dataset), RECORD)],
+  });
   return (await reader.query(counting))[0] !== 0;
 }
 
@@ -73,8 +80,13 @@ async function markUnused(writer: Writer, name: string, records: readonly Json[]
  * Marks the fields in which `records` have shapes, and says whether there were any. A field with other values stays
  * as it is, since one stray shape must not stop the queries on it.
  */
-export async function makeRoomForShapes(host: Host, name: string, records: readonly Json[]): Promise<boolean> {
+export async function makeRoomForShapes(
+  host: Host,
+  name: string,
+  records: readonly Json[],
+): Promise<boolean> {
   const catalog = new Catalog(host.engine);
-  if (!catalog.has(name) || fieldsWithShapes(catalog.dataset(name).definition, records).length === 0) return false;
+  if (!catalog.has(name) || fieldsWithShapes(catalog.dataset(name).definition, records).length === 0)
+    return false;
   return host.writing((writer) => markUnused(writer, name, records));
 }

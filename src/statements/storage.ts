@@ -61,14 +61,21 @@ export function definitionOf(
   return { name, fields, primaryKey, ...(isClustered && { timeField: indexOfPath(fields, filterField) }) };
 }
 
-/** The type of a dataset that no statement made: its times and points, which JSON lacks, and the rest open. */
-export function declaredBy({ fields }: Pick<DatasetDefinition, 'fields'>, depth = 0): ObjectType {
+/**
+ * The type of a dataset that no statement made: its times and points, which JSON lacks, and the rest open. With
+ * `isChecked`, strings are left to the registration, since one may turn out to hold shapes.
+ */
+export function declaredBy(
+  { fields }: Pick<DatasetDefinition, 'fields'>,
+  isChecked: boolean,
+  depth = 0,
+): ObjectType {
   const names = new Set(fields.map(({ path }) => path[depth]!));
   const typeAt = (name: string): Type => {
     const within = fields.filter(({ path }) => path[depth] === name);
     const [{ path, type, isBag }] = within as [DeclaredField];
-    if (path.length > depth + 1) return declaredBy({ fields: within }, depth + 1);
-    const item = type === 'number' ? 'any' : type;
+    if (path.length > depth + 1) return declaredBy({ fields: within }, isChecked, depth + 1);
+    const item = type === 'number' || (type === 'string' && isChecked) ? 'any' : type;
     return isBag ? { items: item } : item;
   };
   return { fields: [...names].map((name) => ({ name, type: typeAt(name), isOptional: true })), isOpen: true };

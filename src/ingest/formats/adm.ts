@@ -7,8 +7,7 @@ import { fieldsFrom, Multiset } from '../../sqlpp/values/value.js';
 import type { Value } from '../../sqlpp/values/value.js';
 import { markAsPoint } from '../inference/profile.js';
 
-const TOKEN =
-  /\s*("(?:[^"\\]|\\.)*"|[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:i8|i16|i32|i64|[fdL])?|[a-zA-Z][\w-]*|\S|$)/y;
+const TOKEN = /\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?(?:i8|i16|i32|i64|[fdL])?|[a-zA-Z][\w-]*|\S|$)/y;
 const WORDS = new Map([
   ['true', true],
   ['false', false],
@@ -36,7 +35,8 @@ function numberOf(text: string): number | bigint {
 const pointsOf = (text: string): Json[] =>
   text
     .trim()
-    .split(/\s+(?<!,\s+)(?!,)/)
+    .replace(/\s+/g, ' ')
+    .split(/(?<!,) (?!,)/)
     .map((point) => point.split(',').map(numberOf));
 
 /** For a registered dataset. Types that it lacks keep their text. */
@@ -82,6 +82,16 @@ export function looksLikeAdm(head: string): boolean {
 export const parseAdm = (text: string): Json => read(text, AS_JSON);
 export const parseAdmValue = (text: string): Value => read(text, AS_VALUE);
 
+/** The place after the closing quote, or 0. A regular expression would run out of stack on a long string. */
+function stringEnd(text: string, from: number): number {
+  for (let quote = text.indexOf('"', from); quote >= 0; quote = text.indexOf('"', quote + 1)) {
+    let escapes = 0;
+    while (text[quote - escapes - 1] === '\\') escapes++;
+    if (escapes % 2 === 0) return quote + 1;
+  }
+  return 0;
+}
+
 /** Reads one value of AsterixDB's data model: JSON with constructors, multisets and typed numbers. */
 function read<T>(text: string, build: Builder<T>): T {
   let [ahead, at] = ['', 0];
@@ -89,6 +99,8 @@ function read<T>(text: string, build: Builder<T>): T {
     const token = ahead;
     TOKEN.lastIndex = at;
     [ahead, at] = [TOKEN.exec(text)![1]!, TOKEN.lastIndex];
+    const end = ahead === '"' ? stringEnd(text, at) : 0;
+    if (end > 0) [ahead, at] = [text.slice(at - 1, end), end];
     return token;
   };
   const unexpected = (token: string): Error =>

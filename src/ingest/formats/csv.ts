@@ -1,15 +1,16 @@
 import type { JsonObject } from '../../base/json.js';
 import { setOwn } from '../../base/json.js';
-import type { Row } from '../input.js';
+import type { Row, ScanOptions } from '../input.js';
+import { HeldText } from './held-text.js';
 
 const [LF, CR, QUOTE, SPACE] = [10, 13, 34, 32];
-const LONGEST_RECORD = 64 << 20;
 
 export interface CsvRecord {
   readonly line: number;
   readonly cells: string[];
   readonly text: string;
   readonly fault?: string;
+  readonly isTooLarge?: boolean;
 }
 
 export interface Layout {
@@ -27,29 +28,75 @@ export interface Layout {
 
 /** Splits text into records, with the line and the text of each, which the parsing libraries give only slowly. */
 export class CsvScanner {
-  #pending = '';
-  #line = 1;
+  line: number;
+  readonly #held: HeldText;
   readonly #delimiter: number;
+  readonly #trims: boolean;
+  /** Where the held text stops: at the start of a cell, in a plain one, inside quotes, or after a quote. */
+  #place: 'start' | 'plain' | 'quoted' | 'closed' = 'start';
+  /** What of the next chunk belongs to a record that is already reported. */
+  #passing?: 'line' | 'lineFeed';
 
   constructor(
     delimiter: string,
-    private readonly trims = false,
+    { trims = false, line = 1, mostRecordBytes }: ScanOptions & { trims?: boolean } = {},
   ) {
-    this.#delimiter = delimiter.charCodeAt(0);
+    [this.#delimiter, this.#trims, this.line] = [delimiter.charCodeAt(0), trims, line];
+    this.#held = new HeldText(mostRecordBytes);
+  }
+
+  get isBetweenRecords(): boolean {
+    return this.#held.isEmpty && !this.#passing;
   }
 
   /** The records that `chunk` completes. */
   scan(chunk: string, isLast: boolean): CsvRecord[] {
-    const text = this.#pending + chunk;
     const records: CsvRecord[] = [];
-    let start = 0;
-    while (start < text.length) {
-      const next = this.#record(text, start, isLast || text.length - start > LONGEST_RECORD, records);
-      if (next < 0) break;
-      start = next;
+    let text = this.#afterPassing(chunk);
+    if (isLast || this.#held.isEmpty || this.#endsRecord(text)) {
+      text = this.#held.take() + text;
+      let start = 0;
+      for (let next; start < text.length && (next = this.#record(text, start, isLast, records)) >= 0;)
+        start = next;
+      if (start === text.length && text.endsWith('\r')) this.#passing = 'lineFeed';
+      [text, this.#place] = [text.slice(start), 'start'];
+      this.#endsRecord(text);
     }
-    this.#pending = text.slice(start);
-    return records;
+    this.#held.add(text);
+    if (!this.#held.overflows()) return records;
+    // The likeliest cause is a stray quote, so only the record's first line is given up.
+    const advice = this.#place === 'quoted' ? 'Is a quote left open?' : undefined;
+    records.push({ line: this.line++, cells: [], ...this.#held.refusal(text, advice) });
+    this.#passing = 'line';
+    return records.concat(this.scan(this.#held.take(), isLast));
+  }
+
+  #afterPassing(chunk: string): string {
+    let start = 0;
+    if (this.#passing === 'line') {
+      start = chunk.search(/[\r\n]/) + 1;
+      if (start === 0) return '';
+      this.#passing = chunk.charCodeAt(start - 1) === CR ? 'lineFeed' : undefined;
+    }
+    if (this.#passing && start < chunk.length) {
+      if (chunk.charCodeAt(start) === LF) start++;
+      this.#passing = undefined;
+    }
+    return chunk.slice(start);
+  }
+
+  /** Follows the held record through `text`, so that it is split into cells only once it is all there. */
+  #endsRecord(text: string): boolean {
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      if (this.#place === 'quoted') {
+        if (code === QUOTE) this.#place = 'closed';
+      } else if (code === LF || code === CR) return true;
+      else if (code === this.#delimiter) this.#place = 'start';
+      else if (code === QUOTE && this.#place !== 'plain') this.#place = 'quoted';
+      else if (code !== SPACE || this.#place !== 'start') this.#place = 'plain';
+    }
+    return false;
   }
 
   /** Adds the record at `start` and says where the next begins, or gives -1 if it is not all there yet. */
@@ -69,10 +116,10 @@ export class CsvScanner {
         end < text.length && (code = text.charCodeAt(end)) !== this.#delimiter && code !== LF && code !== CR;
       )
         end++;
-      if (end >= text.length - 1 && !isLast) return -1;
+      if (end === text.length && !isLast) return -1;
 
       const tail = text.slice(from, end);
-      if (from === at) cells.push(this.trims ? tail.trim() : tail);
+      if (from === at) cells.push(this.#trims ? tail.trim() : tail);
       else {
         const quoted = text.slice(open + 1, close);
         const breaks = quoted.includes('\n') ? quoted.split('\n').length - 1 : 0;
@@ -81,13 +128,17 @@ export class CsvScanner {
           // The quote was a stray one, so it must not swallow the lines after it.
           fault = 'text follows a closing quote. A quote inside a cell is written twice.';
           end = start + text.slice(start).search(/[\r\n]|$/);
+          if (end === text.length && !isLast) return -1;
           lines = 1;
         }
       }
       at = end + 1;
       if (text.charCodeAt(end) === this.#delimiter) continue;
-      records.push({ line: this.#line, cells, text: text.slice(start, end), fault });
-      this.#line += lines;
+      const record = { line: this.line, cells, text: text.slice(start, end), fault };
+      records.push(
+        this.#held.overflows(record.text) ? { ...record, ...this.#held.refusal(record.text) } : record,
+      );
+      this.line += lines;
       return text.charCodeAt(end) === CR && text.charCodeAt(at) === LF ? at + 1 : at;
     }
   }
@@ -107,9 +158,10 @@ export function isBlank(cell: string): boolean {
 export async function* csvRows(
   chunks: AsyncIterable<string>,
   { delimiter, skip, names, header, footer, isPadded }: Layout,
+  options?: ScanOptions,
 ): AsyncGenerator<Row[]> {
-  const scanner = new CsvScanner(delimiter, isPadded);
-  const rowOf = ({ line: place, cells, text, fault }: CsvRecord): Row => {
+  const scanner = new CsvScanner(delimiter, { ...options, trims: isPadded });
+  const rowOf = ({ line: place, cells, text, fault, isTooLarge }: CsvRecord): Row => {
     const fits =
       cells.length === names.length ||
       (cells.length > names.length && cells.slice(names.length).every(isBlank));
@@ -117,14 +169,19 @@ export async function* csvRows(
       return {
         place,
         text,
+        isTooLarge,
         fault: fault ?? `it has ${cells.length} cells, but there are ${names.length} columns.`,
       };
     const value: JsonObject = {};
     for (let i = 0; i < names.length; i++) if (cells[i] !== '') setOwn(value, names[i]!, cells[i]!);
     return { place, text, value };
   };
-  const isData = ({ line, cells, text }: CsvRecord): boolean =>
-    line > skip && !cells.every(isBlank) && text !== header && text !== footer && text !== '\x1a';
+  const isData = ({ line, cells, text, isTooLarge = false }: CsvRecord): boolean =>
+    line > skip &&
+    (isTooLarge || !cells.every(isBlank)) &&
+    text !== header &&
+    text !== footer &&
+    text !== '\x1a';
   for await (const chunk of chunks) yield scanner.scan(chunk, false).filter(isData).map(rowOf);
   yield scanner.scan('', true).filter(isData).map(rowOf);
 }

@@ -20,7 +20,7 @@ export interface FeedInfo extends FeedCounts {
 
 /** The feeds that are running, kept in step with what their stored entries say. */
 export class Feeds {
-  readonly #stops = new Map<string, () => Promise<void>>();
+  readonly #stops = new Map<string, () => Promise<Error | undefined>>();
   readonly #counts = new Map<string, FeedCounts>();
   readonly #turn = new Semaphore(1);
 
@@ -52,7 +52,7 @@ export class Feeds {
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#stops.keys()].map((name) => this.#stop(name)));
+    await this.#turn.run(() => Promise.all([...this.#stops.keys()].map((name) => this.#stop(name))));
   }
 
   control(action: FeedControl, dataverse: string): Promise<void> {
@@ -61,11 +61,15 @@ export class Feeds {
       const { datasets } = new Definitions(this.host.engine).get('feed', name);
       if ('dataset' in action)
         return this.#connect(name, fullName(action.dataset, dataverse), action.kind === 'connect');
-      if (action.kind === 'stop') await this.#stop(name);
+      let loss: Error | undefined;
+      if (action.kind === 'stop') loss = await this.#stop(name);
       else if (this.#stops.has(name)) throw badRequest(`The feed ${name} is running already.`);
       else if (datasets.length === 0) throw badRequest(`The feed ${name} is connected to no dataset.`);
       else await this.#start(name);
-      await this.#update(name, { isRunning: action.kind === 'start' });
+      await this.#update(name, { isRunning: action.kind === 'start' }).catch((error: unknown) => {
+        throw loss ?? error;
+      });
+      if (loss) throw loss;
     });
   }
 
@@ -131,12 +135,14 @@ export class Feeds {
     this.#stops.set(name, async () => {
       controller.abort();
       await ended;
-      await intake.drain();
+      return intake.drain();
     });
   }
 
-  async #stop(name: string): Promise<void> {
-    await this.#stops.get(name)?.();
+  /** Resolves to an error if records that had arrived could not be stored. */
+  async #stop(name: string): Promise<Error | undefined> {
+    const loss = await this.#stops.get(name)?.();
     this.#stops.delete(name);
+    return loss;
   }
 }

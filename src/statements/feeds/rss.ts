@@ -1,10 +1,10 @@
-import { getPath, show } from '../../base/json.js';
-import type { Json } from '../../base/json.js';
+import { show } from '../../base/json.js';
 import { SECOND } from '../../base/time.js';
 import { badRequest } from '../../dsl/check.js';
 import type { Adapter } from '../../sqlpp/statements.js';
 import { fieldsFrom } from '../../sqlpp/values/value.js';
 import { requiredOption } from '../reading.js';
+import { decodeXml, itemsIn } from './syndication.js';
 import { polling } from './source.js';
 import type { FeedAdapter, Feeding } from './source.js';
 
@@ -39,38 +39,7 @@ async function download(url: string, signal: AbortSignal): Promise<string> {
       throw new Error(`${new URL(url).host} sent more than ${MOST_BYTES} bytes.`);
     chunks.push(chunk);
   }
-  const bytes = Buffer.concat(chunks);
-  return new TextDecoder(
-    /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(bytes.toString('latin1', 0, 200))?.[1],
-  ).decode(bytes);
-}
-
-/** The items of RSS 1 or 2, or the entries of Atom. */
-async function itemsIn(xml: string): Promise<Record<string, string | undefined>[]> {
-  const { XMLParser } = await import('fast-xml-parser');
-  const document = new XMLParser({
-    ignoreAttributes: false,
-    parseTagValue: false,
-    removeNSPrefix: true,
-    htmlEntities: true,
-  }).parse(xml) as Json;
-  const root =
-    getPath(document, ['rss', 'channel']) ?? getPath(document, ['RDF']) ?? getPath(document, ['feed']);
-  if (root === undefined) throw new Error('This is neither RSS nor Atom.');
-  return [getPath(root, ['item']) ?? getPath(root, ['entry']) ?? []].flat().map((item) => {
-    const text = (...names: string[]): string | undefined =>
-      names
-        .flatMap((name) => getPath(item, [name]) ?? [])
-        .map((node) => getPath(node, ['#text']) ?? getPath(node, ['@_href']) ?? node)
-        .find((value) => typeof value === 'string');
-    return {
-      id: text('guid', 'id', 'link', 'title'),
-      title: text('title') ?? '',
-      description: text('description', 'summary', 'content') ?? '',
-      link: text('link') ?? '',
-      pubDate: new Date(text('pubDate', 'published', 'updated', 'date') ?? NaN).toJSON() ?? undefined,
-    };
-  });
+  return decodeXml(Buffer.concat(chunks), response.headers.get('content-type') ?? '');
 }
 
 function follow(feeding: Feeding, url: string): Promise<void> {

@@ -20,6 +20,12 @@ export interface FeedAdapter {
   start(feeding: Feeding): Promise<{ ended: Promise<unknown> }>;
 }
 
+/** What a feed still reads from one source after it is told to stop. It is more than TCP's buffers hold. */
+export const MOST_DRAINED_BYTES = 64 << 20;
+
+// A timer overflows beyond this, and fires at once.
+const LONGEST_TIMER = 2 ** 31 - 1;
+
 /** Runs `poll` again and again until the feed stops. */
 export async function polling(
   { intake, signal }: Feeding,
@@ -28,6 +34,7 @@ export async function polling(
 ): Promise<void> {
   while (!signal.aborted) {
     await poll().catch((error: unknown) => signal.aborted || intake.fault(error));
-    await sleep(millis, undefined, { signal }).catch(() => undefined);
+    for (let left = millis; left > 0 && !signal.aborted; left -= LONGEST_TIMER)
+      await sleep(Math.min(left, LONGEST_TIMER), undefined, { signal }).catch(() => undefined);
   }
 }
