@@ -82,6 +82,9 @@ export const VALUE_TYPES: Record<ScalarType, ValueType> = {
   Point: 'point',
 };
 
+// Engines look into an object only if it has a column, so one with nothing but shapes gets this empty one.
+const PLACEHOLDER = '$dewberry.placeholder';
+
 export const holdsShapes = (field: FieldSchema): boolean =>
   'holdsShapes' in field && field.holdsShapes === true;
 
@@ -107,14 +110,20 @@ export function datasetOf({ dataset: name, schema }: Registration): Dataset {
       throw badRequest(`The ${role} ${show(fieldName)} cannot be a ${datatype}.`, path);
     return index;
   };
+  const columns = stored.map((field): DeclaredField => ({
+    path: pathOf(field.name, names),
+    type: VALUE_TYPES[field.datatype === 'Bag' ? field.innerType : field.datatype],
+    isBag: field.datatype === 'Bag',
+    isText: field.datatype === 'Text',
+  }));
+  for (const field of valued.filter(holdsShapes)) {
+    const parent = pathOf(field.name, names).slice(0, -1);
+    if (parent.length > 0 && !columns.some(({ path }) => parent.every((step, i) => path[i] === step)))
+      columns.push({ path: [...parent, PLACEHOLDER], type: 'boolean', isBag: false, isText: false });
+  }
   const definition: DatasetDefinition = {
     name,
-    fields: stored.map((field): DeclaredField => ({
-      path: pathOf(field.name, names),
-      type: VALUE_TYPES[field.datatype === 'Bag' ? field.innerType : field.datatype],
-      isBag: field.datatype === 'Bag',
-      isText: field.datatype === 'Text',
-    })),
+    fields: columns,
     primaryKey: mapAt('schema.primaryKey', schema.primaryKey, (key) =>
       indexOf(key, 'primary key', ['Number', 'Time', 'String', 'Text', 'Boolean']),
     ),

@@ -1,6 +1,6 @@
 import { at, mapAt } from '../base/errors.js';
 import { show } from '../base/json.js';
-import { call, MISSING, NULL, object, orNull, variable } from '../sqlpp/build.js';
+import { call, MISSING, NULL, object, op, orNull, variable } from '../sqlpp/build.js';
 import type { Expr, OrderTerm } from '../sqlpp/tree.js';
 import type { AggregateSpec } from './aggregates.js';
 import { resolveAppend } from './append.js';
@@ -59,9 +59,12 @@ export function resolveUnfiltered(spec: QuerySpec, find: DatasetFinder): Query {
   const { groups } = stage;
   const page = { spec, rows, fields: scope.fields, groups, sort, order: orderTerms(sort), limit, offset };
   if (!spec.global) {
-    // Front ends test for a key, so a listed field with no value is left out.
-    const flat = listed && object(listed.map(({ name, expr }) => [name, call('if_null', expr, MISSING)]));
-    return { ...page, shown: listed ?? (groups && shown), omitsNulls: !!listed, output: flat ?? stage.whole };
+    const flat = listed && object(listed.map((field) => [field.name, orMissing(field)]));
+    // Shapes have no column, so a row with them is fetched as a whole record is.
+    const columns = listed?.some(({ holdsShapes }) => holdsShapes)
+      ? undefined
+      : (listed ?? (groups && shown));
+    return { ...page, shown: columns, omitsNulls: !!listed, output: flat ?? stage.whole };
   }
 
   const { globalAggregate } = spec.global;
@@ -83,6 +86,13 @@ export function resolveUnfiltered(spec: QuerySpec, find: DatasetFinder): Query {
 
 function objectOf(fields: readonly Field[]): Expr {
   return object(fields.map(({ name, expr }) => [name, expr]));
+}
+
+/** Front ends test for a key, so a listed field with no value is left out. */
+function orMissing({ expr, holdsShapes }: Field): Expr {
+  if (!holdsShapes) return call('if_null', expr, MISSING);
+  // Engines can test such a value, but call no function on it.
+  return { kind: 'case', branches: [{ when: op('IS NOT UNKNOWN', expr), then: expr }], otherwise: MISSING };
 }
 
 /** Fields that a join may leave MISSING come back as null. */

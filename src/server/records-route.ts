@@ -96,7 +96,6 @@ async function load(dewberry: Dewberry, call: Call): Promise<object> {
         schema,
         signal,
         mostBytes: limits.uploadBytes,
-        mostRecordBytes: limits.recordBytes,
         onBadRows: skipBadRows ? onBadRows : undefined,
       },
     );

@@ -63,8 +63,10 @@ describe('requests', () => {
     await ask(by('zone'));
     await dewberry.settled();
     const client = await connect(url, '/checkQuerySolvableByView');
-    client.send({ dataset: 'notes', ...by('id') });
-    expect(await client.next()).toEqual([true]);
+    const poll = () => (client.send({ dataset: 'notes', ...by('id') }), client.next());
+    await poll();
+    await dewberry.settled();
+    expect(await poll()).toEqual([true]);
   });
 
   test('a page opened from disk may read, where that is allowed, and may not write', async () => {
@@ -144,7 +146,7 @@ describe('scripts', () => {
       () => dewberry.sqlpp(WAYS[way](dataset)),
     ];
     for (const step of order === 'before' ? steps : steps.reverse()) await step();
-    await dewberry.upsert(dataset, [{ id: 2, at }]);
+    await dewberry.upsert(dataset, [{ id: 2, at, place: null }]);
     // Later rounds read what the first ones had loaded into memory.
     for (const limit of [2, 3, 4]) {
       expect(await ask({ dataset, select: { field: ['*'], limit } })).toEqual([
@@ -162,6 +164,40 @@ describe('scripts', () => {
     await expect(ask({ dataset, filter: [where('place.box', '=', 'a')] })).rejects.toThrow(
       'can only be selected',
     );
+  });
+
+  test('shapes come back from views and slices too, and outlast a second registration', async () => {
+    const fields = { id: 'Number', at: 'Time', body: 'Text', 'place.box': 'String', edge: 'String' };
+    const { dataset } = await datasetWith(dewberry, fields, []);
+    const query = {
+      dataset,
+      filter: [where('body', 'contains', 'fog')],
+      select: { field: ['id', 'place.box', 'edge'] },
+    };
+    await dewberry.createView({ name: 'boxes', query });
+    await dewberry.settled();
+    await dewberry.sqlpp(
+      `INSERT INTO ${dataset} (object_concat(${record}, {"body": "fog", "edge": line("0,0 1,1")}))`,
+    );
+    await dewberry.settled();
+    const rows = [
+      {
+        id: 1,
+        'place.box': box,
+        edge: [
+          [0, 0],
+          [1, 1],
+        ],
+      },
+    ];
+    expect(await ask(query)).toEqual(rows);
+    expect((await dewberry.views()).find(({ name }) => name === 'boxes')).toMatchObject({ rows: 1 });
+    const client = await connect(url);
+    client.send({ ...query, option: { sliceMillis: 1 } });
+    expect((await client.untilDone()).at(-1)).toEqual([rows]);
+    await dewberry.deregister(dataset);
+    await dewberry.register({ dataset, schema: schemaOf(fields) });
+    expect(await ask(query)).toEqual(rows);
   });
 
   test('a stray shape does not take over a field of strings', async () => {
