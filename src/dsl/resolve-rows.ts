@@ -4,7 +4,7 @@ import { show } from '../base/json.js';
 import { ALL_TIME, intersect } from '../base/ranges.js';
 import type { TimeRange } from '../base/ranges.js';
 import { allOf, datasetNamed, op, variable } from '../sqlpp/build.js';
-import type { Expr, FromTerm } from '../sqlpp/tree.js';
+import type { FromTerm } from '../sqlpp/tree.js';
 import { resolveAppend } from './append.js';
 import { badRequest } from './check.js';
 import { datatypeOf, Fields, RECORD, requireType } from './fields.js';
