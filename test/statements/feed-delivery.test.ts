@@ -138,6 +138,14 @@ describe('a localfs feed', () => {
     expect(infoOf(feed.name).lastError).toMatch(/line 3: field "n"/);
   });
 
+  test('takes a carriage return alone for a line end', async () => {
+    const feed = await following({ format: 'csv' });
+    writeFileSync(feed.file(), '1,a\r2,b\r');
+    expect(await feed.read()).toEqual([1, 2]);
+    appendFileSync(feed.file(), '\n3,c\r\n');
+    expect(await feed.read()).toEqual([1, 2, 3]);
+  });
+
   test('takes a last line with no line end from files that are said to be complete', async () => {
     const feed = await following({ format: 'csv', 'complete-files': true });
     writeFileSync(feed.file(), '1,a\n2,b');

@@ -46,7 +46,7 @@ export class CsvScanner {
   }
 
   get isBetweenRecords(): boolean {
-    return this.#held.isEmpty && !this.#passing;
+    return this.#held.isEmpty && this.#passing !== 'line';
   }
 
   /** The records that `chunk` completes. */
