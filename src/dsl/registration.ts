@@ -20,7 +20,14 @@ const datasetName = anyName.regex(
 const common = { name: anyName, isOptional: z.boolean().optional() };
 
 const field = z.discriminatedUnion('datatype', [
-  z.strictObject({ ...common, datatype: z.enum(SCALAR_TYPES) }),
+  z.strictObject({
+    ...common,
+    datatype: z.enum(SCALAR_TYPES),
+    holdsShapes: z
+      .boolean()
+      .optional()
+      .describe('For rectangles and the like, which no datatype fits. The field can only be selected.'),
+  }),
   z.strictObject({ ...common, datatype: z.literal('Bag'), innerType: z.enum(SCALAR_TYPES) }),
   z.strictObject({
     ...common,
@@ -75,12 +82,20 @@ export const VALUE_TYPES: Record<ScalarType, ValueType> = {
   Point: 'point',
 };
 
+// Engines look into an object only if it has a column, so one with nothing but shapes gets this empty one.
+const PLACEHOLDER = '$dewberry.placeholder';
+
+export const holdsShapes = (field: FieldSchema): boolean =>
+  'holdsShapes' in field && field.holdsShapes === true;
+
 export function datasetOf({ dataset: name, schema }: Registration): Dataset {
   if (name.startsWith('dewberry.'))
     throw badRequest('Names that start with "dewberry." are reserved.', 'dataset');
   const fields = allFields(schema);
-  const stored = fields.filter((field) => field.datatype !== 'Hierarchy');
-  const names = new Set(stored.map((field) => field.name));
+  const valued = fields.filter((field) => field.datatype !== 'Hierarchy');
+  // Shapes have no column, and are kept with the fields that the schema does not name.
+  const stored = valued.filter((field) => !holdsShapes(field));
+  const names = new Set(valued.map((field) => field.name));
   const indexOf = (fieldName: string, role: string, types: readonly string[], path?: string): number => {
     const index = stored.findIndex((field) => field.name === fieldName);
     if (index < 0) {
@@ -95,14 +110,20 @@ export function datasetOf({ dataset: name, schema }: Registration): Dataset {
       throw badRequest(`The ${role} ${show(fieldName)} cannot be a ${datatype}.`, path);
     return index;
   };
+  const columns = stored.map((field): DeclaredField => ({
+    path: pathOf(field.name, names),
+    type: VALUE_TYPES[field.datatype === 'Bag' ? field.innerType : field.datatype],
+    isBag: field.datatype === 'Bag',
+    isText: field.datatype === 'Text',
+  }));
+  for (const field of valued.filter(holdsShapes)) {
+    const parent = pathOf(field.name, names).slice(0, -1);
+    if (parent.length > 0 && !columns.some(({ path }) => parent.every((step, i) => path[i] === step)))
+      columns.push({ path: [...parent, PLACEHOLDER], type: 'boolean', isBag: false, isText: false });
+  }
   const definition: DatasetDefinition = {
     name,
-    fields: stored.map((field): DeclaredField => ({
-      path: pathOf(field.name, names),
-      type: VALUE_TYPES[field.datatype === 'Bag' ? field.innerType : field.datatype],
-      isBag: field.datatype === 'Bag',
-      isText: field.datatype === 'Text',
-    })),
+    fields: columns,
     primaryKey: mapAt('schema.primaryKey', schema.primaryKey, (key) =>
       indexOf(key, 'primary key', ['Number', 'Time', 'String', 'Text', 'Boolean']),
     ),
@@ -140,8 +161,11 @@ function pathOf(name: string, names: ReadonlySet<string>): string[] {
   return isPath ? steps : [name];
 }
 
-export function pathIn({ definition }: Dataset, name: string): readonly string[] {
-  return definition.fields.find(({ path }) => path.join('.') === name)!.path;
+export function pathIn({ definition, fields }: Dataset, name: string): readonly string[] {
+  const column = definition.fields.find(({ path }) => path.join('.') === name);
+  if (column) return column.path;
+  const valued = fields.filter(({ datatype }) => datatype !== 'Hierarchy');
+  return pathOf(name, new Set(valued.map((field) => field.name)));
 }
 
 function allFields(schema: Schema): FieldSchema[] {

@@ -1,6 +1,6 @@
 import { at, mapAt } from '../base/errors.js';
 import { show } from '../base/json.js';
-import { call, MISSING, NULL, object, orNull, variable } from '../sqlpp/build.js';
+import { call, MISSING, NULL, object, op, orNull, variable } from '../sqlpp/build.js';
 import type { Expr, OrderTerm } from '../sqlpp/tree.js';
 import type { AggregateSpec } from './aggregates.js';
 import { resolveAppend } from './append.js';
@@ -59,9 +59,12 @@ export function resolveUnfiltered(spec: QuerySpec, find: DatasetFinder): Query {
   const { groups } = stage;
   const page = { spec, rows, fields: scope.fields, groups, sort, order: orderTerms(sort), limit, offset };
   if (!spec.global) {
-    // Front ends test for a key, so a listed field with no value is left out.
-    const flat = listed && object(listed.map(({ name, expr }) => [name, call('if_null', expr, MISSING)]));
-    return { ...page, shown: listed ?? (groups && shown), omitsNulls: !!listed, output: flat ?? stage.whole };
+    const flat = listed && object(listed.map((field) => [field.name, orMissing(field)]));
+    // Shapes have no column, so a row with them is fetched as a whole record is.
+    const columns = listed?.some(({ holdsShapes }) => holdsShapes)
+      ? undefined
+      : (listed ?? (groups && shown));
+    return { ...page, shown: columns, omitsNulls: !!listed, output: flat ?? stage.whole };
   }
 
   const { globalAggregate } = spec.global;
@@ -83,6 +86,13 @@ export function resolveUnfiltered(spec: QuerySpec, find: DatasetFinder): Query {
 
 function objectOf(fields: readonly Field[]): Expr {
   return object(fields.map(({ name, expr }) => [name, expr]));
+}
+
+/** Front ends test for a key, so a listed field with no value is left out. */
+function orMissing({ expr, holdsShapes }: Field): Expr {
+  if (!holdsShapes) return call('if_null', expr, MISSING);
+  // Engines can test such a value, but call no function on it.
+  return { kind: 'case', branches: [{ when: op('IS NOT UNKNOWN', expr), then: expr }], otherwise: MISSING };
 }
 
 /** Fields that a join may leave MISSING come back as null. */
@@ -130,7 +140,7 @@ function groupStage(spec: NonNullable<QuerySpec['group']>, records: Scope, find:
   const windows = new Windows(orderTerms(distinctKeys(tieBreakers)));
   let { fields } = scope;
   const appended = mapAt('append', spec.append, (definition) => {
-    const field = claim(resolveAppend(definition, fields, windows.add));
+    const field = claim(resolveAppend(definition, fields, find.metadata, windows.add));
     fields = fields.with([field]);
     return field;
   });
@@ -159,7 +169,9 @@ function sortKey(term: string, fields: Fields): SortKey {
 
 function distinctKeys(keys: readonly SortKey[]): SortKey[] {
   const seen = new Set<Expr>();
-  return keys.filter(({ field }) => !field.isBag && !seen.has(field.expr) && seen.add(field.expr));
+  return keys.filter(
+    ({ field }) => !field.isBag && !field.holdsShapes && !seen.has(field.expr) && seen.add(field.expr),
+  );
 }
 
 function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
@@ -172,11 +184,7 @@ function orderTerms(keys: readonly SortKey[]): OrderTerm[] {
 }
 
 function listedFields(names: readonly string[], fields: Fields): Field[] {
-  return [
-    ...new Set(
-      mapAt('select.field', names, (name) => (name === '*' ? fields.all : [fields.get(name)])).flat(),
-    ),
-  ];
+  return [...new Set(mapAt('select.field', names, (name) => fields.selected(name)).flat())];
 }
 
 function totalOfResult(spec: AggregateSpec, fields: Fields): Pick<Query, 'shown' | 'output' | 'total'> {

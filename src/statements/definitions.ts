@@ -1,9 +1,11 @@
 import { DewberryError, didYouMean } from '../base/errors.js';
+import { DEFAULT_DATAVERSE, entryKey } from '../dsl/stored-names.js';
+import type { StoredFunction } from '../dsl/stored-names.js';
 import type { Stored, Transaction } from '../engines/engine.js';
-import type { Adapter, FunctionText, Name } from '../sqlpp/statements.js';
+import type { Adapter, Name } from '../sqlpp/statements.js';
 import type { ObjectType, Type } from '../sqlpp/values/types.js';
 
-export const DEFAULT_DATAVERSE = 'Default';
+export { DEFAULT_DATAVERSE, fullName, functionKey } from '../dsl/stored-names.js';
 
 export interface DatasetEntry {
   readonly type: ObjectType;
@@ -18,8 +20,27 @@ export interface FeedEntry {
   readonly type?: ObjectType;
   readonly datasets: readonly string[];
   readonly isRunning: boolean;
-  /** For each file, how many of its records are stored. */
-  readonly progress?: Readonly<Record<string, number>>;
+  /** How far each file is stored. The first release kept only a count of its records. */
+  readonly progress?: Readonly<Record<string, FilePosition | number>>;
+}
+
+/** The bytes at the start of a file that a feed has read, and what tells whether they are still the same. */
+export interface FileMark {
+  readonly length: number;
+  /** CRC-32 of all those bytes, and of a few at either end. */
+  readonly checksum: number;
+  readonly edges: number;
+  readonly inode: string;
+}
+
+export interface FilePosition {
+  /** A byte at which a record begins, its line, and how many records from there on are stored. */
+  readonly offset: number;
+  readonly line: number;
+  readonly records: number;
+  readonly mark?: FileMark;
+  /** The file's inode, size and time of change, once nothing in it is left to read. */
+  readonly stamp?: string;
 }
 
 interface Entries {
@@ -27,19 +48,11 @@ interface Entries {
   type: Type;
   dataset: DatasetEntry;
   index: { readonly dataset: string; readonly textField?: Name };
-  function: FunctionText & { readonly dataverse: string };
+  function: StoredFunction;
   feed: FeedEntry;
 }
 
 export type EntryKind = keyof Entries;
-
-const keyOf = (kind: EntryKind, name: string): string => `sqlpp ${kind}:${name}`;
-
-/** What is in the default dataverse goes by its own name alone, as it does in a JSON query. */
-export function fullName(name: Name, dataverse: string): string {
-  const steps = name.length > 1 ? name : [dataverse, ...name];
-  return steps.slice(steps[0] === DEFAULT_DATAVERSE ? 1 : 0).join('.');
-}
 
 export function dataverseOf(name: string): string {
   return name.slice(0, Math.max(0, name.lastIndexOf('.'))) || DEFAULT_DATAVERSE;
@@ -55,7 +68,7 @@ export class Definitions {
   constructor(private readonly reader: Stored) {}
 
   find<K extends EntryKind>(kind: K, name: string): Entries[K] | undefined {
-    return this.reader.metadata.get(keyOf(kind, name)) as Entries[K] | undefined;
+    return this.reader.metadata.get(entryKey(kind, name)) as Entries[K] | undefined;
   }
 
   get<K extends EntryKind>(kind: K, name: string): Entries[K] {
@@ -65,7 +78,7 @@ export class Definitions {
   }
 
   names(kind: EntryKind): string[] {
-    const prefix = keyOf(kind, '');
+    const prefix = entryKey(kind, '');
     return [...this.reader.metadata.keys()]
       .filter((key) => key.startsWith(prefix))
       .map((key) => key.slice(prefix.length));
@@ -79,5 +92,5 @@ export function setEntry<K extends EntryKind>(
   name: string,
   entry: Entries[K] | undefined,
 ): void {
-  transaction.setMetadata(keyOf(kind, name), entry);
+  transaction.setMetadata(entryKey(kind, name), entry);
 }
