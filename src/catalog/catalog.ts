@@ -2,6 +2,7 @@ import { memoized } from '../base/collections.js';
 import { DewberryError, didYouMean } from '../base/errors.js';
 import { datasetOf } from '../dsl/registration.js';
 import type { Dataset, Registration } from '../dsl/registration.js';
+import type { DatasetFinder } from '../dsl/resolve-rows.js';
 import type { Stored } from '../engines/engine.js';
 import type { Statistics } from './statistics.js';
 
@@ -31,14 +32,18 @@ export class Catalog {
     return this.reader.metadata.has(registrationKey(name));
   }
 
-  readonly dataset = (name: string): Dataset => {
+  readonly dataset: DatasetFinder = Object.assign((name: string) => this.#dataset(name), {
+    metadata: (key: string) => this.reader.metadata.get(key),
+  });
+
+  #dataset(name: string): Dataset {
     const registration = this.reader.metadata.get(registrationKey(name)) as Registration | undefined;
     if (!registration) {
       const hint = didYouMean(name, this.names);
       throw new DewberryError('unknown_dataset', `Dataset ${name} does not exist${hint && `.${hint}`}`);
     }
     return checked(registration);
-  };
+  }
 
   /** Counts the changes to all datasets. With a name, it is the count at that dataset's last change. */
   revision(dataset?: string): number {

@@ -11,6 +11,7 @@ import { countOf } from '../engines/engine.js';
 import type { Change, DatasetDefinition, Engine, Staged, Transaction } from '../engines/engine.js';
 import { survey } from '../engines/survey.js';
 import { checked, numbered } from '../ingest/records.js';
+import { datesRestorer } from '../ingest/stored-dates.js';
 import { call, datasetNamed, path, scan, select } from '../sqlpp/build.js';
 import { Catalog, registrationKey, revisionKey, statisticsKey } from './catalog.js';
 import type { Positions, Touch } from './change-log.js';
@@ -158,9 +159,10 @@ export class Writer {
         'schema',
       );
     const staged = this.engine.stage(definition);
+    const checking = { unit: 'Record', respell: datesRestorer(this.transaction, name) };
     try {
       await staged
-        .addRecords(checked(definition, numbered(this.transaction.records(name)), { unit: 'Record' }))
+        .addRecords(checked(definition, numbered(this.transaction.records(name)), checking))
         .catch((error: unknown) => {
           throw error instanceof DewberryError && error.code === 'bad_record'
             ? refusal(error.message)

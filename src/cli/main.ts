@@ -36,7 +36,7 @@ const SERVE_OPTIONS = {
   'Access:': [
     setting('--admin-token <token>', 'guards writes, administration and SQL++'),
     setting('--query-token <token>', 'guards reads'),
-    setting('--allow-origin <origins>', 'other sites whose pages may call the server, or *', list),
+    setting('--allow-origin <origins>', 'other sites whose pages may call the server, * or null', list),
     setting('--import-dir <dir>', 'the one folder whose files SQL++ statements may read'),
   ],
   'Engine:': [

@@ -34,6 +34,7 @@ import { parseScript } from '../sqlpp/parser/statements.js';
 import type { FeedInfo } from '../statements/feeds/feeds.js';
 
 import type { ScriptOptions, ScriptResult } from '../statements/script.js';
+import { registerWithShapes } from '../statements/shapes.js';
 import { framesOf, prefetch, runScript } from './requests.js';
 import type { CallOptions } from './requests.js';
 import { Services } from './services.js';
@@ -133,6 +134,21 @@ export class Dewberry {
     });
   }
 
+  /** Whether each query would read a view. Pages ask until it would, so asking loads the columns that a view lacks. */
+  isSolvableByView(request: Request): Promise<boolean[]> {
+    const { state, background } = this.#services;
+    return this.#services.reading((snapshot, catalog) => {
+      const planner = new Planner(snapshot, state);
+      return mapQueries(checkRequest(request, this.limits), (spec) => {
+        const query = resolveQuery(spec, catalog.dataset);
+        if (explain(planner, query).reads.some(({ kind }) => kind !== 'dataset')) return true;
+        planner.noteInterest(query);
+        background.wake();
+        return false;
+      });
+    });
+  }
+
   /** Runs SQL++ statements, and gives the results of the last query. */
   async sqlpp(statements: string, options?: ScriptOptions): Promise<Json[]> {
     return (await this.prepare(statements).execute(options)).results;
@@ -197,7 +213,7 @@ export class Dewberry {
 
   async register(registration: Registration): Promise<void> {
     const dataset = datasetOf(check(registrationSchema, registration));
-    await this.#services.writing((writer) => writer.register(dataset));
+    await registerWithShapes(this.#services, dataset);
   }
 
   /** A schema for a dataset that the database server already has. */

@@ -95,7 +95,8 @@ export async function loadInputs(
   const end = services.background.begin();
   let staged: Staged | undefined;
   try {
-    const load = await new Loader(services.engine, name, known, options).stage(inputs, scratch);
+    const reading = { mostRecordBytes: services.limits.recordBytes, ...options };
+    const load = await new Loader(services.engine, name, known, reading).stage(inputs, scratch);
     staged = load.staged;
     const details = {
       ...((!isRegistered || options.dryRun) && { schema: load.dataset.schema }),

@@ -126,6 +126,12 @@ export class Planner implements Reader {
     return isLoaded || plan.kind === 'engineIndex';
   }
 
+  /** Asks for the columns that `query` lacks in a table that memory already holds. */
+  noteInterest(query: Query): void {
+    const access = this.#suitsMemory(query) ? accessOf(query, this.catalog) : undefined;
+    if (access && this.state.tables.get(access)) this.state.tables.note(this, query, access);
+  }
+
   /** Whether `query` is answered in a few milliseconds, however many records its range has. */
   isQuick(query: Query): boolean {
     const [plan, { rows, offset, limit = Infinity }] = [this.plan(query), query];

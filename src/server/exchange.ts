@@ -54,11 +54,11 @@ export class Exchange {
     try {
       for await (const frame of dewberry.stream(this.request as Request, { signal, caller })) {
         signal.throwIfAborted();
-        work?.signal.throwIfAborted();
         if (work && sending) await unlessAborted(sending, work.signal);
         waiting = frame;
         if (!sending) (sending = drain()).catch(() => undefined);
       }
+      if (work && sending) await unlessAborted(sending, work.signal);
     } finally {
       work?.end();
       if (!work?.signal.aborted) await sending;

@@ -37,6 +37,8 @@ async function answer(dewberry: Dewberry, call: Call, heartbeatMillis: number): 
     const error = visit.fail(cause);
     if (!response.headersSent) response.status(error.status).type('json');
     response.write(`${exchange.encodeError(error)}\n`);
+    // A reader that has stalled would keep what is unsent in memory.
+    if (error.code === 'timeout') response.setTimeout(heartbeatMillis, () => response.destroy());
   } finally {
     clearInterval(heartbeat);
   }

@@ -46,8 +46,7 @@ export function respondersFor(dewberry: Dewberry, prefix: string): ReadonlyMap<s
     if (exchange.isStreamed) await send(exchange.encode({ key: 'done' }));
   };
   const checkViews: Responder['respond'] = async (exchange, send) => {
-    const plans = await dewberry.explain(exchange.request as Request);
-    await send(exchange.encode(plans.map(({ reads }) => reads.some(({ kind }) => kind !== 'dataset'))));
+    await send(exchange.encode(await dewberry.isSolvableByView(exchange.request as Request)));
   };
   return new Map<string, Responder>([
     [`${prefix}/ws`, { respond: answer, prefetch: dewberry.prefetch.bind(dewberry) }],

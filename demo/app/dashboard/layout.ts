@@ -39,7 +39,7 @@ export async function loadLayout(
 ): Promise<Layout> {
   const [sample] = (await client.query({ dataset, select: { field: ['*'], limit: SAMPLE_SIZE } })) as [Row[]];
   const fields = [...schema.dimension, ...schema.measurement].filter(
-    ({ datatype }) => datatype !== 'Hierarchy',
+    (field) => field.datatype !== 'Hierarchy' && !('holdsShapes' in field && field.holdsShapes),
   );
   const named = (...types: string[]): string[] =>
     fields.filter(({ datatype }) => types.includes(datatype)).map(({ name }) => name);
