@@ -35,10 +35,10 @@ async function answer(dewberry: Dewberry, call: Call, heartbeatMillis: number): 
   } catch (cause) {
     if (signal.aborted) return;
     const error = visit.fail(cause);
+    // A reader that has stalled would keep what is unsent in memory.
+    if (error.code === 'timeout' && response.writableLength > 0) return void response.destroy();
     if (!response.headersSent) response.status(error.status).type('json');
     response.write(`${exchange.encodeError(error)}\n`);
-    // A reader that has stalled would keep what is unsent in memory.
-    if (error.code === 'timeout') response.setTimeout(heartbeatMillis, () => response.destroy());
   } finally {
     clearInterval(heartbeat);
   }
