@@ -34,7 +34,7 @@ const { url } = await startServer(dataDir);
 async function openPage({ delay = 0, hasTouch = false } = {}) {
   const page = await browser.newPage({ viewport: { width: 1280, height: 1400 }, hasTouch });
   const sent = [];
-  await page.routeWebSocket(/ws$/, (socket) => {
+  await page.routeWebSocket(/\/ws\b/, (socket) => {
     const server = socket.connectToServer();
     socket.onMessage((text) => (sent.push(JSON.parse(text)), server.send(text)));
     server.onMessage((text) => setTimeout(() => socket.send(text), delay));
