@@ -2,7 +2,7 @@ import { MOST_BLOCK_ROWS } from '../columns/table.js';
 
 /** The sizes at which the planner changes its way. Tests pass small ones, to take the paths of large data. */
 export const THRESHOLDS = {
-  blockRows: MOST_BLOCK_ROWS as number,
+  blockRows: MOST_BLOCK_ROWS,
   /** Loading reads a dataset once, so it starts when queries have ranged over this much of it. */
   passesToLoad: 0.5,
   /** What one step brings into memory. */

@@ -1,6 +1,6 @@
 import type { Expr } from '../../sqlpp/tree.js';
 import { fieldTypeAt } from '../../sqlpp/values/types.js';
-import type { ObjectType, Type } from '../../sqlpp/values/types.js';
+import type { Type } from '../../sqlpp/values/types.js';
 import { DUCKDB } from '../embedded/dialect.js';
 import type { Stored } from '../engine.js';
 import { columnType, lowerForSqlpp } from '../sql/declared.js';
@@ -15,7 +15,7 @@ function withAnyNumber(type: Type): Type {
 
 /** Whether the field `name` of such rows is an array of anything but points, arrays and objects. */
 export function holdsFlatLists(row: Type, name: string): boolean {
-  const type = fieldTypeAt(row as ObjectType, [name])?.type;
+  const type = fieldTypeAt(row, [name])?.type;
   return (
     typeof type === 'object' && 'items' in type && typeof type.items === 'string' && type.items !== 'point'
   );
