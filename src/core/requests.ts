@@ -71,24 +71,29 @@ export async function* framesOf(
   }
 }
 
+/** Calls `run` in its caller's turn, under the limit on a query's time. */
+async function inTurn<T>(
+  { limits, turns }: Services,
+  { signal, caller }: CallOptions,
+  run: (work: Work) => Promise<T>,
+): Promise<T> {
+  const work = new Work(limits.queryMillis, signal);
+  try {
+    return await turns.run(() => run(work), { caller, signal: work.signal });
+  } finally {
+    work.end();
+  }
+}
+
 /** A hint takes a turn and has a limit on its time, like the request that it announces. */
 export async function prefetch(
   services: Services,
   request: Request,
   field: string,
-  { signal, caller }: CallOptions,
+  options: CallOptions,
 ): Promise<void> {
-  const { limits, turns } = services;
-  const checked = checkRequest(request, limits);
-  const work = new Work(limits.queryMillis, signal);
-  try {
-    await turns.run(() => new Answer(services, checked, work).prefetch(field), {
-      caller,
-      signal: work.signal,
-    });
-  } finally {
-    work.end();
-  }
+  const checked = checkRequest(request, services.limits);
+  await inTurn(services, options, (work) => new Answer(services, checked, work).prefetch(field));
 }
 
 /** Queries take turns and have a limit on their time. A script that writes does not, as a LOAD may rightly take hours. */
@@ -97,14 +102,8 @@ export async function runScript(
   script: Script,
   options: ScriptOptions & CallOptions,
 ): Promise<ScriptResult> {
-  const { feeds, limits, turns } = services;
+  const { feeds, limits } = services;
   const run = (signal?: AbortSignal): Promise<ScriptResult> =>
     new ScriptRun(services, feeds, limits.resultRows, { ...options, signal }).run(script);
-  if (changeIn(script)) return run(options.signal);
-  const work = new Work(limits.queryMillis, options.signal);
-  try {
-    return await turns.run(() => run(work.signal), { caller: options.caller, signal: work.signal });
-  } finally {
-    work.end();
-  }
+  return changeIn(script) ? run(options.signal) : inTurn(services, options, (work) => run(work.signal));
 }
